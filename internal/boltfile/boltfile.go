@@ -1,0 +1,152 @@
+package boltfile
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"time"
+
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+var (
+	// ErrDamaged reports a file that has to be rebuilt.
+	ErrDamaged = errors.New("database file is damaged")
+	// ErrBusy reports that someone else kept the file locked, or kept changing it.
+	ErrBusy = errors.New("database file is in use by another program")
+)
+
+// lockTimeout bounds the wait for bbolt's own lock on the file. Callers exclude
+// each other with a lock of their own, so a holder is a stranger.
+const lockTimeout = 5 * time.Second
+
+// An Opener opens the existing file, and never creates it. Its errors are
+// passed on as they are.
+type Opener func(writable bool) (*os.File, error)
+
+// View runs f in a read-only transaction. It returns f's error or an I/O error
+// as it is, and ErrDamaged for an empty or invalid file or for any panic or
+// memory fault, in f too.
+func View(open Opener, f func(*bbolt.Tx) error) error {
+	return use(open, false, func(db *bbolt.DB) error { return db.View(f) })
+}
+
+// Update runs f in a write transaction, which is committed and synced if f
+// returns nil. An empty file is first made a database. Errors are as for View.
+func Update(open Opener, f func(*bbolt.Tx) error) error {
+	return use(open, true, func(db *bbolt.DB) error { return db.Update(f) })
+}
+
+// Build lets f fill a new file that nobody else uses, in transactions that are
+// not synced, and then syncs once. Errors are as for View, and after one the
+// file is of no use.
+func Build(open Opener, f func(*bbolt.DB) error) error {
+	return use(open, true, func(db *bbolt.DB) error {
+		db.NoSync = true
+		if err := f(db); err != nil {
+			return err
+		}
+		return db.Sync()
+	})
+}
+
+// Usage returns the bytes in live pages and the size of the file. It reads only
+// the meta pages and the freelist, and returns ErrDamaged if they are unsound.
+func Usage(open Opener) (used, size int64, err error) {
+	f, err := open(false)
+	if err != nil {
+		return 0, 0, err
+	}
+	defer f.Close()
+	err = inspect(f, func(s *snapshot) error {
+		free, err := s.claimFreelist()
+		used, size = int64(s.pages-free)*pageSize, s.size
+		return err
+	})
+	if err != nil {
+		return 0, 0, err
+	}
+	return used, size, nil
+}
+
+// use opens the database, runs f and closes it, whatever happens.
+func use(open Opener, writable bool, f func(*bbolt.DB) error) (err error) {
+	file, err := open(writable)
+	if err != nil {
+		return err
+	}
+	if err := checkOpenable(file, writable); err != nil {
+		_ = file.Close()
+		return err
+	}
+
+	var db *bbolt.DB
+	returned := false
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if returned {
+			return
+		}
+		if p := recover(); p != nil {
+			err = damaged("%v", p)
+		}
+		// bbolt may have been holding a mutex that DB.Close would wait for.
+		release(db, file)
+		_ = file.Close()
+	}()
+
+	db, err = bbolt.Open(file.Name(), 0, &bbolt.Options{
+		OpenFile:     func(string, int, os.FileMode) (*os.File, error) { return file, nil },
+		ReadOnly:     !writable,
+		Timeout:      lockTimeout,
+		PageSize:     pageSize,
+		NoStatistics: true,
+		// The file then grows by the pages written rather than by 16 MB, and a
+		// commit skips a sync and the one step that hides its error's cause.
+		// Should a power cut lose the new length, checkOpenable notices.
+		NoGrowSync: true,
+	})
+	if err != nil {
+		returned = true
+		return openError(err)
+	}
+	err = f(db)
+	returned = true
+	if closeErr := db.Close(); err == nil {
+		err = closeErr
+	}
+	return err
+}
+
+// checkOpenable checks what bbolt.Open is about to read. A panic in there would
+// leave a mapping that nothing refers to.
+func checkOpenable(f *os.File, writable bool) error {
+	if !writable {
+		return inspect(f, func(*snapshot) error { return nil })
+	}
+	if info, err := f.Stat(); err != nil || info.Size() == 0 {
+		return err
+	}
+	return inspect(f, func(s *snapshot) error {
+		_, err := s.claimFreelist()
+		return err
+	})
+}
+
+// openError translates an error of bbolt.Open.
+func openError(err error) error {
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return ErrBusy
+	case errors.Is(err, bolterrors.ErrInvalid), errors.Is(err, bolterrors.ErrChecksum),
+		errors.Is(err, bolterrors.ErrVersionMismatch):
+		return damaged("%v", err)
+	}
+	return err
+}
+
+func damaged(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
+}

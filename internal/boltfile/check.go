@@ -1,0 +1,226 @@
+package boltfile
+
+import (
+	"bytes"
+
+	"go.etcd.io/bbolt"
+)
+
+// The format of tree pages. After the header comes a table of elements, and
+// then their keys and values, in order and without gaps.
+const (
+	elementSize = 16
+	// A branch element: the distance from it to its key, the key's size, a page.
+	branchPosAt, branchKeySizeAt, childAt = 0, 4, 8
+	// A leaf element: flags, the distance to its key, and two sizes.
+	flagsAt, leafPosAt, leafKeySizeAt, valueSizeAt = 0, 4, 8, 12
+
+	// The value of a row with bucketFlag is the bucket's top page and sequence
+	// number. If that page is 0, the bucket's only leaf follows.
+	bucketFlag       = 1
+	bucketHeaderSize = 16
+)
+
+const (
+	// maxHeight is beyond any real tree, as a branch has two children or more.
+	maxHeight = 48
+	// smallFile is the size in pages up to which reading every leaf costs no
+	// more than reading the branches of a large file, so every check is deep.
+	smallFile = 512
+)
+
+// Check reads the file itself, and returns ErrDamaged unless bbolt can be
+// trusted with it. An empty file is damaged. Check takes no lock, and may
+// return ErrBusy if commits keep overtaking it.
+//
+// A shallow check reads the meta pages, the freelist and the branches, and
+// makes sure that every page they name exists, is named once and is not free.
+// Whatever noise is in the leaves, View then ends. What it cannot see in a large
+// file is a well-formed branch that stands in a leaf's place and bears that
+// leaf's page number.
+//
+// A deep check also reads every leaf, for its bounds and the order of its keys,
+// and accounts for every page. Update is then safe. Either takes a bit of
+// memory for each page, and a buffer for each level of the tree.
+func Check(open Opener, deep bool) error {
+	f, err := open(false)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	return inspect(f, func(s *snapshot) error {
+		if _, err := s.claimFreelist(); err != nil {
+			return err
+		}
+		deep := deep || s.pages <= smallFile
+		rows := &tree{snapshot: s, skipLeaves: !deep}
+		root := &tree{snapshot: s, buckets: rows}
+		if err := root.check(s.root); err != nil {
+			return err
+		}
+		if lost := s.pages - metaPages - s.claimed; deep && lost != 0 {
+			return damaged("%d pages are neither used nor free", lost)
+		}
+		return nil
+	})
+}
+
+// A tree checks the B+trees of buckets, one after another.
+type tree struct {
+	*snapshot
+	buckets    *tree // checks the buckets that the rows must be; nil if they must be plain
+	skipLeaves bool  // read only the first leaf, to learn the height
+
+	leafLevel int // -1 until a leaf has been read
+	buffers   [maxHeight][]byte
+}
+
+// A node is a branch or a leaf.
+type node struct {
+	id     uint64 // the page it is on
+	head   []byte // its first page, or the whole of an inline leaf
+	length int64
+}
+
+func (n *node) isLeaf() bool         { return u16(n.head, kindAt) == leafPage }
+func (n *node) count() int           { return int(u16(n.head, countAt)) }
+func (n *node) element(i int) []byte { return n.head[headerSize+i*elementSize:] }
+
+// extent returns where in n the key of element i begins, and the sizes of the
+// key and the value.
+func (n *node) extent(i int) (at, keySize, valueSize int64) {
+	e, at := n.element(i), int64(headerSize+i*elementSize)
+	if n.isLeaf() {
+		return at + int64(u32(e, leafPosAt)), int64(u32(e, leafKeySizeAt)), int64(u32(e, valueSizeAt))
+	}
+	return at + int64(u32(e, branchPosAt)), int64(u32(e, branchKeySizeAt)), 0
+}
+
+// checkLayout makes sure that the elements follow each other and fill n, but
+// for the rest of its last page.
+func (n *node) checkLayout() error {
+	if !n.isLeaf() && (u16(n.head, kindAt) != branchPage || n.count() == 0) {
+		return damaged("page %d is neither a branch nor a leaf", n.id)
+	}
+	end := int64(headerSize + n.count()*elementSize)
+	if end > int64(len(n.head)) {
+		return damaged("page %d has no room for its %d elements", n.id, n.count())
+	}
+	for i := range n.count() {
+		at, keySize, valueSize := n.extent(i)
+		if at != end || keySize == 0 || keySize > bbolt.MaxKeySize {
+			return damaged("element %d of page %d is out of place", i, n.id)
+		}
+		end += keySize + valueSize
+	}
+	if end > n.length || end <= n.length-pageSize {
+		return damaged("page %d has %d bytes in a space of %d", n.id, end, n.length)
+	}
+	return nil
+}
+
+// slice returns part of n, from the file if it lies beyond the first page.
+func (t *tree) slice(n *node, at, size int64) ([]byte, error) {
+	if at+size <= int64(len(n.head)) {
+		return n.head[at : at+size], nil
+	}
+	b := make([]byte, size)
+	return b, readAt(t.file, b, int64(n.id)*pageSize+at)
+}
+
+func (t *tree) key(n *node, i int) ([]byte, error) {
+	at, size, _ := n.extent(i)
+	return t.slice(n, at, size)
+}
+
+// check checks the tree whose top is page id.
+func (t *tree) check(id uint64) error {
+	t.leafLevel = -1
+	return t.checkPage(id, 0, nil, nil)
+}
+
+// checkPage checks page id and what is under it. Its keys must begin with first
+// and stay below limit; nil is no bound.
+func (t *tree) checkPage(id uint64, level int, first, limit []byte) (err error) {
+	if level == maxHeight {
+		return damaged("page %d is %d levels down", id, level)
+	}
+	if t.buffers[level] == nil {
+		t.buffers[level] = make([]byte, pageSize)
+	}
+	n := node{id: id, head: t.buffers[level]}
+	if n.length, err = t.readPage(id, n.head); err != nil {
+		return err
+	}
+	if n.isLeaf() && t.leafLevel < 0 {
+		t.leafLevel = level
+	}
+	if n.isLeaf() != (level == t.leafLevel) {
+		return damaged("page %d is of the wrong kind for its level", id)
+	}
+	return t.checkNode(&n, level, first, limit)
+}
+
+func (t *tree) checkNode(n *node, level int, first, limit []byte) error {
+	if err := n.checkLayout(); err != nil {
+		return err
+	}
+	var key []byte
+	var err error
+	if n.count() > 0 {
+		if key, err = t.key(n, 0); err != nil {
+			return err
+		}
+	}
+	// bbolt finds a node in its parent by this key when it rewrites the node.
+	if first != nil && !bytes.Equal(key, first) {
+		return damaged("page %d does not begin with the key that its parent has for it", n.id)
+	}
+	for i := range n.count() {
+		next := limit
+		if i+1 < n.count() {
+			if next, err = t.key(n, i+1); err != nil {
+				return err
+			}
+		}
+		switch {
+		case next != nil && bytes.Compare(key, next) >= 0:
+			err = damaged("key %d of page %d is out of order", i, n.id)
+		case n.isLeaf():
+			err = t.checkRow(n, i)
+		case t.skipLeaves && level+1 == t.leafLevel:
+			err = t.claim(u64(n.element(i), childAt))
+		default:
+			err = t.checkPage(u64(n.element(i), childAt), level+1, key, next)
+		}
+		if err != nil {
+			return err
+		}
+		key = next
+	}
+	return nil
+}
+
+// checkRow checks element i of a leaf, and the bucket that it may be.
+func (t *tree) checkRow(n *node, i int) error {
+	flags := u32(n.element(i), flagsAt)
+	if t.buckets == nil && flags == 0 {
+		return nil
+	}
+	at, keySize, size := n.extent(i)
+	if t.buckets == nil || flags != bucketFlag || size < bucketHeaderSize || size > pageSize {
+		return damaged("row %d of page %d is of the wrong kind", i, n.id)
+	}
+	value, err := t.slice(n, at+keySize, size)
+	if err != nil {
+		return err
+	}
+	if top := u64(value, 0); top != 0 {
+		return t.buckets.check(top)
+	}
+	inline := node{id: n.id, head: value[bucketHeaderSize:], length: size - bucketHeaderSize}
+	if inline.length < headerSize || u64(inline.head, 0) != 0 || !inline.isLeaf() {
+		return damaged("bucket %d of page %d has no leaf", i, n.id)
+	}
+	return t.buckets.checkNode(&inline, 0, nil, nil)
+}

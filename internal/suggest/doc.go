@@ -1,0 +1,2 @@
+// Package suggest finds the word that a mistyped one was meant to be.
+package suggest

@@ -1,0 +1,9 @@
+//go:build unix && !linux
+
+package lockmode
+
+import "golang.org/x/sys/unix"
+
+const searchOnly = unix.O_RDONLY
+
+func forgetListing(int) {}

@@ -43,6 +43,11 @@ const (
 // and accounts for every page. Update is then safe. Either takes a bit of
 // memory for each page, and a buffer for each level of the tree.
 func Check(open Opener, deep bool) error {
+	return check(open, deep, smallFile)
+}
+
+// check is deep if asked to be, or if the file has at most small pages.
+func check(open Opener, deep bool, small uint64) error {
 	f, err := open(false)
 	if err != nil {
 		return err
@@ -52,7 +57,7 @@ func Check(open Opener, deep bool) error {
 		if _, err := s.claimFreelist(); err != nil {
 			return err
 		}
-		deep := deep || s.pages <= smallFile
+		deep := deep || s.pages <= small
 		rows := &tree{snapshot: s, skipLeaves: !deep}
 		root := &tree{snapshot: s, buckets: rows}
 		if err := root.check(s.root); err != nil {
@@ -96,16 +101,20 @@ func (n *node) extent(i int) (at, keySize, valueSize int64) {
 	return at + int64(u32(e, branchPosAt)), int64(u32(e, branchKeySizeAt)), 0
 }
 
-// checkLayout makes sure that the elements follow each other and fill n, but
-// for the rest of its last page.
-func (n *node) checkLayout() error {
+func (n *node) checkHeader() error {
 	if !n.isLeaf() && (u16(n.head, kindAt) != branchPage || n.count() == 0) {
 		return damaged("page %d is neither a branch nor a leaf", n.id)
 	}
-	end := int64(headerSize + n.count()*elementSize)
-	if end > int64(len(n.head)) {
+	if headerSize+n.count()*elementSize > len(n.head) {
 		return damaged("page %d has no room for its %d elements", n.id, n.count())
 	}
+	return nil
+}
+
+// checkLayout makes sure that the elements follow each other and fill n, but
+// for the rest of its last page.
+func (n *node) checkLayout() error {
+	end := int64(headerSize + n.count()*elementSize)
 	for i := range n.count() {
 		at, keySize, valueSize := n.extent(i)
 		if at != end || keySize == 0 || keySize > bbolt.MaxKeySize {
@@ -162,6 +171,12 @@ func (t *tree) checkPage(id uint64, level int, first, limit []byte) (err error) 
 }
 
 func (t *tree) checkNode(n *node, level int, first, limit []byte) error {
+	if err := n.checkHeader(); err != nil {
+		return err
+	}
+	if t.skipLeaves && !n.isLeaf() && level+1 == t.leafLevel {
+		return t.claimChildren(n, 0)
+	}
 	if err := n.checkLayout(); err != nil {
 		return err
 	}
@@ -189,7 +204,7 @@ func (t *tree) checkNode(n *node, level int, first, limit []byte) error {
 		case n.isLeaf():
 			err = t.checkRow(n, i)
 		case t.skipLeaves && level+1 == t.leafLevel:
-			err = t.claim(u64(n.element(i), childAt))
+			return t.claimChildren(n, i)
 		default:
 			err = t.checkPage(u64(n.element(i), childAt), level+1, key, next)
 		}
@@ -197,6 +212,18 @@ func (t *tree) checkNode(n *node, level int, first, limit []byte) error {
 			return err
 		}
 		key = next
+	}
+	return nil
+}
+
+// claimChildren claims, unread, the leaves under n from element i on. Nearly all
+// branches are of this level, and their keys would take most of a shallow
+// check's time; bad ones cannot lead bbolt round in a circle.
+func (t *tree) claimChildren(n *node, i int) error {
+	for table := n.head[headerSize:][i*elementSize : n.count()*elementSize]; len(table) > 0; table = table[elementSize:] {
+		if err := t.claim(u64(table, childAt)); err != nil {
+			return err
+		}
 	}
 	return nil
 }

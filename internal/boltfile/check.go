@@ -2,6 +2,7 @@ package boltfile
 
 import (
 	"bytes"
+	"encoding/binary"
 
 	"go.etcd.io/bbolt"
 )
@@ -94,11 +95,17 @@ func (n *node) element(i int) []byte { return n.head[headerSize+i*elementSize:] 
 // extent returns where in n the key of element i begins, and the sizes of the
 // key and the value.
 func (n *node) extent(i int) (at, keySize, valueSize int64) {
-	e, at := n.element(i), int64(headerSize+i*elementSize)
-	if n.isLeaf() {
-		return at + int64(u32(e, leafPosAt)), int64(u32(e, leafKeySizeAt)), int64(u32(e, valueSizeAt))
+	pos, keySize, valueSize := sizes(n.element(i), n.isLeaf())
+	return int64(headerSize+i*elementSize) + pos, keySize, valueSize
+}
+
+// sizes decodes the element e.
+func sizes(e []byte, leaf bool) (pos, keySize, valueSize int64) {
+	order := binary.NativeEndian
+	if leaf {
+		return int64(order.Uint32(e[leafPosAt:])), int64(order.Uint32(e[leafKeySizeAt:])), int64(order.Uint32(e[valueSizeAt:]))
 	}
-	return at + int64(u32(e, branchPosAt)), int64(u32(e, branchKeySizeAt)), 0
+	return int64(order.Uint32(e[branchPosAt:])), int64(order.Uint32(e[branchKeySizeAt:])), 0
 }
 
 func (n *node) checkHeader() error {
@@ -107,23 +114,6 @@ func (n *node) checkHeader() error {
 	}
 	if headerSize+n.count()*elementSize > len(n.head) {
 		return damaged("page %d has no room for its %d elements", n.id, n.count())
-	}
-	return nil
-}
-
-// checkLayout makes sure that the elements follow each other and fill n, but
-// for the rest of its last page.
-func (n *node) checkLayout() error {
-	end := int64(headerSize + n.count()*elementSize)
-	for i := range n.count() {
-		at, keySize, valueSize := n.extent(i)
-		if at != end || keySize == 0 || keySize > bbolt.MaxKeySize {
-			return damaged("element %d of page %d is out of place", i, n.id)
-		}
-		end += keySize + valueSize
-	}
-	if end > n.length || end <= n.length-pageSize {
-		return damaged("page %d has %d bytes in a space of %d", n.id, end, n.length)
 	}
 	return nil
 }
@@ -177,43 +167,77 @@ func (t *tree) checkNode(n *node, level int, first, limit []byte) error {
 	if t.skipLeaves && !n.isLeaf() && level+1 == t.leafLevel {
 		return t.claimChildren(n, 0)
 	}
-	if err := n.checkLayout(); err != nil {
+	if err := t.checkElements(n, first, limit); err != nil {
 		return err
 	}
-	var key []byte
-	var err error
-	if n.count() > 0 {
-		if key, err = t.key(n, 0); err != nil {
-			return err
+	switch {
+	case !n.isLeaf():
+		return t.checkChildren(n, level, limit)
+	case t.buckets != nil:
+		for i := range n.count() {
+			if err := t.checkBucket(n, i); err != nil {
+				return err
+			}
 		}
 	}
-	// bbolt finds a node in its parent by this key when it rewrites the node.
-	if first != nil && !bytes.Equal(key, first) {
-		return damaged("page %d does not begin with the key that its parent has for it", n.id)
+	return nil
+}
+
+// checkElements makes sure that the elements are in order, follow each other and
+// fill n, but for the rest of its last page. Its loop runs once for every row.
+func (t *tree) checkElements(n *node, first, limit []byte) (err error) {
+	head, leaf := n.head, n.isLeaf()
+	var flags uint32
+	if t.buckets != nil {
+		flags = bucketFlag
 	}
-	for i := range n.count() {
+	var key, last []byte
+	tableEnd := int64(headerSize + n.count()*elementSize)
+	end := tableEnd
+	for at := int64(headerSize); at < tableEnd; at += elementSize {
+		e := head[at : at+elementSize : at+elementSize]
+		pos, keySize, valueSize := sizes(e, leaf)
+		start := end
+		end += keySize + valueSize
+		if at+pos != start || end > n.length || keySize == 0 || keySize > bbolt.MaxKeySize || leaf && u32(e, flagsAt) != flags {
+			return damaged("page %d has a bad element at byte %d", n.id, at)
+		}
+		if end <= int64(len(head)) {
+			key = head[start : start+keySize]
+		} else if key, err = t.slice(n, start, keySize); err != nil {
+			return err
+		}
+		// bbolt finds a node in its parent by its first key, to rewrite it.
+		if last == nil && first != nil && !bytes.Equal(key, first) || bytes.Compare(last, key) >= 0 {
+			return damaged("page %d has a key out of order at byte %d", n.id, start)
+		}
+		last = key
+	}
+	switch {
+	case end <= n.length-pageSize, last == nil && first != nil:
+		return damaged("page %d has only %d bytes in a space of %d", n.id, end, n.length)
+	case limit != nil && bytes.Compare(last, limit) >= 0:
+		return damaged("page %d has keys that belong to the next", n.id)
+	}
+	return nil
+}
+
+func (t *tree) checkChildren(n *node, level int, limit []byte) error {
+	key, err := t.key(n, 0)
+	for i := 0; i < n.count() && err == nil; i++ {
+		if t.skipLeaves && level+1 == t.leafLevel {
+			return t.claimChildren(n, i)
+		}
 		next := limit
 		if i+1 < n.count() {
 			if next, err = t.key(n, i+1); err != nil {
 				return err
 			}
 		}
-		switch {
-		case next != nil && bytes.Compare(key, next) >= 0:
-			err = damaged("key %d of page %d is out of order", i, n.id)
-		case n.isLeaf():
-			err = t.checkRow(n, i)
-		case t.skipLeaves && level+1 == t.leafLevel:
-			return t.claimChildren(n, i)
-		default:
-			err = t.checkPage(u64(n.element(i), childAt), level+1, key, next)
-		}
-		if err != nil {
-			return err
-		}
+		err = t.checkPage(u64(n.element(i), childAt), level+1, key, next)
 		key = next
 	}
-	return nil
+	return err
 }
 
 // claimChildren claims, unread, the leaves under n from element i on. Nearly all
@@ -228,15 +252,11 @@ func (t *tree) claimChildren(n *node, i int) error {
 	return nil
 }
 
-// checkRow checks element i of a leaf, and the bucket that it may be.
-func (t *tree) checkRow(n *node, i int) error {
-	flags := u32(n.element(i), flagsAt)
-	if t.buckets == nil && flags == 0 {
-		return nil
-	}
+// checkBucket checks the bucket that is element i of a leaf.
+func (t *tree) checkBucket(n *node, i int) error {
 	at, keySize, size := n.extent(i)
-	if t.buckets == nil || flags != bucketFlag || size < bucketHeaderSize || size > pageSize {
-		return damaged("row %d of page %d is of the wrong kind", i, n.id)
+	if size < bucketHeaderSize || size > pageSize {
+		return damaged("bucket %d of page %d has %d bytes", i, n.id, size)
 	}
 	value, err := t.slice(n, at+keySize, size)
 	if err != nil {

@@ -61,6 +61,14 @@ func (l *locker) createFile(dir directory, name string) error {
 	if err != nil {
 		return err
 	}
+	if err = l.prepareFile(f); err != nil {
+		_ = dir.remove(name) // err says more
+	}
+	return err
+}
+
+// prepareFile gives a new file its owner and mode, and closes it.
+func (l *locker) prepareFile(f *os.File) (err error) {
 	if l.Prepare != nil {
 		err = l.Prepare(f)
 	}

@@ -32,11 +32,12 @@ type lease struct {
 
 	mu        sync.Mutex // held while the baton is being renamed
 	baton     claim
+	beats     uint64 // failed ones too, so that no name is tried twice
 	heartbeat *time.Timer
 }
 
 func (l *locker) newLease(name string, dir directory, baton claim, start time.Duration) *lease {
-	k := &lease{locker: l, name: name, dir: dir, baton: baton}
+	k := &lease{locker: l, name: name, dir: dir, baton: baton, beats: baton.number}
 	k.renewed.Store(int64(start))
 	k.mu.Lock()
 	defer k.mu.Unlock()
@@ -65,7 +66,8 @@ func (k *lease) renew() error {
 	if k.ended.Load() {
 		return errTaken
 	}
-	next := heldBaton(k.baton.number+1, k.baton.token)
+	k.beats++
+	next := heldBaton(k.beats, k.baton.token)
 	start := owner.Uptime()
 	switch err := k.locker.pass(k.dir, k.baton, next); {
 	case gone(err):

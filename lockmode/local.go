@@ -171,8 +171,11 @@ func (l *locker) createLockFile(file string) error {
 		}
 		// The file system has no hard links.
 	}
-	if err := l.createFile(dir, file); !errors.Is(err, fs.ErrExist) {
+	f, err := dir.create(file, l.Perm)
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	} else if err != nil {
 		return err
 	}
-	return nil
+	return l.prepareFile(f) // it stays even so, for another may have locked it
 }

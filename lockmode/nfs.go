@@ -90,6 +90,9 @@ func (c *contender) try() (*lease, error) {
 	if gone(err) {
 		return c.create(parent)
 	}
+	if errors.Is(err, fs.ErrPermission) && parent.rmdir(c.name+nfsSuffix) == nil {
+		return nil, errRaced // it was empty: another user's, killed in create
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -248,7 +251,7 @@ func (c *contender) create(parent directory) (*lease, error) {
 		err = c.rename(parent, draft, final)
 	}
 	if err != nil {
-		_ = removeDraft(parent, draft) // else Sweep does
+		_ = removeDraft(parent, draft, c.token.owner) // else Sweep does
 	}
 	if errors.Is(err, fs.ErrExist) && parent.mkdir(final, c.dirPerm()) == nil {
 		// The mkdir is meant to fail: it makes an NFS client forget that it

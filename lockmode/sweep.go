@@ -137,11 +137,12 @@ func sweepDraft(dir directory, entry fs.DirEntry, drafter owner.ID, dryRun bool)
 	if err := dir.rename(entry.Name(), mine); err != nil {
 		return false, err
 	}
-	return true, removeDraft(dir, mine)
+	return true, removeDraft(dir, mine, drafter)
 }
 
-// removeDraft removes a draft directory of this process's, with its baton.
-func removeDraft(parent directory, draft string) error {
+// removeDraft removes a draft directory with its drafter's baton. It spares any
+// other, since a client's cache may lead the draft's name to what is now a lock.
+func removeDraft(parent directory, draft string, drafter owner.ID) error {
 	dir, err := parent.open(draft)
 	if err != nil {
 		return err
@@ -149,7 +150,9 @@ func removeDraft(parent directory, draft string) error {
 	defer dir.close()
 	s, err := readState(dir)
 	for _, baton := range s.batons {
-		err = errors.Join(err, dir.remove(baton.file))
+		if baton.token.owner == drafter {
+			err = errors.Join(err, dir.remove(baton.file))
+		}
 	}
 	return errors.Join(err, parent.rmdir(draft))
 }

@@ -1,0 +1,5 @@
+package lockmode
+
+import "errors"
+
+func becomeUser(string) error { return errors.ErrUnsupported }

@@ -1,0 +1,145 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/human"
+)
+
+// An app is one run of the program. What a command takes from it (the cache,
+// stdout, the context) is set up on first use, so that each command starts no
+// slower than it must, and is put away by finish.
+type app struct {
+	globals
+	commands []*command
+	command  *command // nil until the command line is parsed
+
+	cache      *filecache.Cache // without the namespace
+	out        *bufio.Writer
+	interrupts *interrupts
+}
+
+// globals holds the flags that every command takes.
+type globals struct {
+	dirFlag                                textFlag
+	namespace                              textFlag
+	lockTimeout                            timeoutFlag
+	readOnly, sync, verbose, help, version bool
+}
+
+func (g *globals) define(flags *pflag.FlagSet) {
+	flags.VarP(&g.dirFlag, "dir", "d", "keep the cache in `DIR` (else $FCACHE_DIR, else the user's cache directory)")
+	flags.VarP(&g.namespace, "namespace", "n", "use the keys of namespace `NAME`")
+	flags.Var(&g.lockTimeout, "lock-timeout", "wait at most `TIME` for a lock (default 30s; 0 does not wait)")
+	flags.BoolVar(&g.readOnly, "read-only", false, "write nothing to the cache, not even a hit's time")
+	flags.BoolVar(&g.sync, "sync", false, "have changes on the disk before ending")
+	flags.BoolVarP(&g.verbose, "verbose", "v", false, "log what the cache does to stderr")
+	flags.BoolVarP(&g.help, "help", "h", false, "show help")
+	flags.BoolVar(&g.version, "version", false, "show the version")
+}
+
+// dir returns the cache's directory as an absolute path.
+func (g *globals) dir() (string, error) {
+	dir := os.Getenv("FCACHE_DIR")
+	switch {
+	case g.dirFlag.given && g.dirFlag.text == "":
+		// Most likely an unset variable, and the default is some other cache.
+		return "", errors.New("--dir is empty: name a directory, or leave the flag out for the default")
+	case g.dirFlag.given:
+		dir = g.dirFlag.text
+	case dir == "":
+		base, err := os.UserCacheDir()
+		if err != nil {
+			return "", fmt.Errorf("no default directory (%w): give --dir or set FCACHE_DIR", err)
+		}
+		dir = filepath.Join(base, "fcache")
+	}
+	// Shells leave the tilde alone in --dir=~/x and in a quoted variable.
+	if dir == "~" || strings.HasPrefix(dir, "~/") {
+		home, err := os.UserHomeDir()
+		if err != nil {
+			return "", fmt.Errorf("cannot expand ~ (%w): give the full path", err)
+		}
+		dir = home + dir[1:]
+	}
+	return filepath.Abs(dir)
+}
+
+// logger returns the log that -v asks for, or a silent one.
+func (g *globals) logger() *slog.Logger {
+	if !g.verbose {
+		return slog.New(slog.DiscardHandler)
+	}
+	return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
+}
+
+// open returns the cache, which it creates if need be, in the chosen namespace.
+// A command calls it or openExisting once, and does not close the result.
+func (a *app) open(opts ...filecache.Option) (*filecache.Cache, error) {
+	dir, err := a.dir()
+	if err != nil {
+		return nil, err
+	}
+	opts = append(opts, filecache.WithLogger(a.logger()))
+	if a.lockTimeout.given {
+		opts = append(opts, filecache.WithLockTimeout(a.lockTimeout.wait))
+	}
+	if a.readOnly {
+		opts = append(opts, filecache.WithReadOnly())
+	}
+	if a.sync {
+		opts = append(opts, filecache.WithSync())
+	}
+	if a.cache, err = filecache.Open(dir, opts...); err != nil {
+		return nil, err
+	}
+	if a.namespace.text != "" {
+		return a.cache.Namespace(a.namespace.text), nil
+	}
+	return a.cache, nil
+}
+
+// openExisting is open, but fails with ErrNoCache rather than create a cache.
+func (a *app) openExisting() (*filecache.Cache, error) { return a.open(filecache.WithoutCreate()) }
+
+// stdout returns the buffered standard output. Its first error sticks and
+// finish reports it, so a command need only check where it could stop early.
+func (a *app) stdout() *bufio.Writer {
+	if a.out == nil {
+		surviveBrokenPipe()
+		a.out = bufio.NewWriter(os.Stdout)
+	}
+	return a.out
+}
+
+func (a *app) printf(format string, args ...any) { fmt.Fprintf(a.stdout(), format, args...) }
+
+// notef prints one line to stderr.
+func notef(format string, args ...any) {
+	fmt.Fprintln(os.Stderr, "fcache:", human.Line(fmt.Sprintf(format, args...)))
+}
+
+// finish flushes stdout and closes the cache. It returns the command's error,
+// or else the first of its own.
+func (a *app) finish(err error) error {
+	if a.out != nil {
+		if flushErr := a.out.Flush(); err == nil {
+			err = flushErr
+		}
+	}
+	if a.cache != nil {
+		if closeErr := a.cache.Close(); err == nil {
+			err = closeErr
+		}
+	}
+	return err
+}

@@ -1,0 +1,118 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+	"syscall"
+
+	"github.com/fcache/fcache/filecache"
+)
+
+// An exitStatus is an error that ends the program with that status and no
+// message. Any other error is printed and gives exitError.
+type exitStatus int
+
+const (
+	exitDone  exitStatus = 0
+	exitUnmet exitStatus = 1 // a miss, a condition not met, or problems left
+	exitError exitStatus = 2
+)
+
+func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
+
+// unmetf prints a message and returns exitUnmet.
+func unmetf(format string, args ...any) error {
+	notef(format, args...)
+	return exitUnmet
+}
+
+// A usageError is a wrong command line. The command's synopsis follows it.
+type usageError string
+
+func (e usageError) Error() string { return string(e) }
+
+func usagef(format string, args ...any) error { return usageError(fmt.Sprintf(format, args...)) }
+
+// exit ends the program as err and any interrupt call for.
+func (a *app) exit(err error) {
+	if sig := a.interrupts.received(); sig != nil {
+		dieOf(sig)
+	}
+	os.Exit(int(a.report(err)))
+}
+
+func (a *app) report(err error) exitStatus {
+	if status, ok := errors.AsType[exitStatus](err); ok {
+		return status
+	}
+	if err == nil || isClosedStdout(err) {
+		return exitDone
+	}
+	notef("%s%s", strings.TrimPrefix(err.Error(), "filecache: "), a.advice(err))
+	if _, ok := errors.AsType[usageError](err); ok {
+		a.printUsageHint()
+	}
+	return exitError
+}
+
+// isClosedStdout reports whether the reader of stdout has left, as head does
+// once it has enough.
+func isClosedStdout(err error) bool {
+	pathErr, ok := errors.AsType[*fs.PathError](err)
+	return ok && pathErr.Path == os.Stdout.Name() && isBrokenPipe(pathErr.Err)
+}
+
+// advice returns what to do about err in the command line's terms, to follow
+// its text, or "".
+func (a *app) advice(err error) string {
+	switch {
+	case errors.Is(err, filecache.ErrNoCache):
+		return ` ("fcache set" or "fcache init" creates one; --dir or FCACHE_DIR names another)`
+	case errors.Is(err, filecache.ErrNotCache):
+		return " (check --dir and FCACHE_DIR)"
+	case errors.Is(err, filecache.ErrLockTimeout):
+		return " (try again, or raise --lock-timeout)"
+	case errors.Is(err, filecache.ErrReadOnly) && a.readOnly:
+		return " (leave out --read-only)"
+	case errors.Is(err, filecache.ErrTooLarge):
+		return ` ("fcache config" shows and changes the cache's limits)`
+	case errors.Is(err, filecache.ErrCorrupt):
+		return ` ("fcache fsck --verify" sets damaged entries aside)`
+	case errors.Is(err, syscall.ENOSPC):
+		return ` (free some space on that volume; "fcache purge" and "fcache clear" work on a full one)`
+	case errors.Is(err, fs.ErrPermission):
+		return ` (check the owner and mode of that path; "fcache config umask 002" shares a cache with its group)`
+	}
+	return ""
+}
+
+// missed turns the error of a look-up of key into exitUnmet and a message, if
+// it is a miss. It returns any other error as it is.
+func (a *app) missed(key string, err error) error {
+	switch {
+	case errors.Is(err, filecache.ErrExpired):
+		return unmetf("%.200q has expired", key)
+	case errors.Is(err, filecache.ErrCorrupt):
+		return unmetf("%.200q is damaged%s", key, a.advice(err))
+	case errors.Is(err, filecache.ErrNotFound):
+		return unmetf("%.200q is not in the cache", key)
+	case errors.Is(err, filecache.ErrNoCache):
+		dir, _ := a.dir() // It has served once already.
+		return unmetf("%.200q is not in the cache: there is none in %s", key, dir)
+	}
+	return err
+}
+
+// nothingIfNoCache is for commands that have nothing to do where there is no
+// cache: it turns ErrNoCache into a note.
+func (a *app) nothingIfNoCache(err error) error {
+	if !errors.Is(err, filecache.ErrNoCache) {
+		return err
+	}
+	dir, _ := a.dir() // It has served once already.
+	notef("there is no cache in %s", dir)
+	return nil
+}

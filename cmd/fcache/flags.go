@@ -1,0 +1,80 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/units"
+)
+
+// A textFlag is a string flag that tells an empty value from none.
+type textFlag struct {
+	text  string
+	given bool
+}
+
+func (f *textFlag) String() string { return f.text }
+func (f *textFlag) Type() string   { return "string" }
+
+func (f *textFlag) Set(s string) error {
+	f.text, f.given = s, true
+	return nil
+}
+
+// An expiryFlag takes a lifetime or an instant, as --ttl does.
+type expiryFlag struct {
+	textFlag
+	lifetime time.Duration // 0 for never and for an instant
+	instant  time.Time     // zero unless the user named one
+}
+
+func (f *expiryFlag) Set(s string) (err error) {
+	f.instant = time.Time{}
+	if f.lifetime, err = units.ParseLifetime(s); err != nil {
+		if f.instant, err = units.ParseExpiry(s, time.Now()); err != nil {
+			return err
+		}
+	}
+	return f.textFlag.Set(s)
+}
+
+// options returns the expiry as an option, or nothing if the flag was not
+// given. A lifetime counts from when the entry is stored.
+func (f *expiryFlag) options() []filecache.SetOption {
+	switch {
+	case !f.given:
+		return nil
+	case f.instant.IsZero():
+		return []filecache.SetOption{filecache.TTL(f.lifetime)}
+	}
+	return []filecache.SetOption{filecache.ExpiresAt(f.instant)}
+}
+
+// A timeoutFlag takes a time to wait. Unlike in a lifetime, 0 is no time at
+// all, and only a word such as "never" is no limit.
+type timeoutFlag struct {
+	textFlag
+	wait time.Duration
+}
+
+func (f *timeoutFlag) Set(s string) (err error) {
+	if f.wait, err = units.ParseLifetime(s); err != nil {
+		return err
+	}
+	if f.wait == 0 && !strings.Contains(s, "0") {
+		f.wait = units.MaxLifetime
+	}
+	return f.textFlag.Set(s)
+}
+
+// choose returns the place among the choices of typed, in any letter case.
+func choose(what, typed string, choices ...string) (int, error) {
+	if i := slices.Index(choices, strings.ToLower(strings.TrimSpace(typed))); i >= 0 {
+		return i, nil
+	}
+	last := len(choices) - 1
+	return 0, fmt.Errorf("unknown %s %q: use %s or %s", what, typed, strings.Join(choices[:last], ", "), choices[last])
+}

@@ -1,0 +1,62 @@
+package main
+
+import (
+	"errors"
+	"io"
+
+	"github.com/spf13/pflag"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/human"
+)
+
+var getCommand = &command{
+	name:     "get",
+	synopsis: "KEY",
+	summary:  "print a key's value",
+	details: `The output is the value's bytes and nothing else, not even a final newline.
+A missing, expired or damaged entry gives exit status 1. Damage that shows only
+after part of the value has gone to standard output gives 2.`,
+	examples: `fcache get greeting
+fcache get report -o report.pdf || make report.pdf
+fcache get sources | tar x`,
+	minArgs: 1,
+	maxArgs: 1,
+	define: func(flags *pflag.FlagSet) action {
+		path := outputFlag(flags)
+		return func(a *app, args []string) error { return a.get(args[0], *path) }
+	},
+}
+
+func (a *app) get(key, path string) error {
+	c, err := a.openExisting()
+	if err != nil {
+		return a.missed(key, err)
+	}
+	r, err := c.Open(key)
+	if err != nil {
+		return a.missed(key, err)
+	}
+	defer r.Close()
+	out, err := a.createOutput(path)
+	if err != nil {
+		return err
+	}
+	defer out.discard()
+
+	var written int64
+	if out.target == "" {
+		written, err = r.WriteTo(out)
+	} else {
+		p := a.startProgress("reading", r.Info().Size, human.Size)
+		err = a.copy(out, io.TeeReader(r, p))
+		p.stop()
+	}
+	switch {
+	case errors.Is(err, filecache.ErrCorrupt) && written == 0:
+		return a.missed(key, err)
+	case err != nil:
+		return err
+	}
+	return out.commit()
+}

@@ -1,0 +1,23 @@
+package main
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"syscall"
+
+	"golang.org/x/sys/windows"
+)
+
+// dieOf ends the process with the status that a Unix shell reports for sig.
+func dieOf(sig os.Signal) { os.Exit(128 + int(sig.(syscall.Signal))) }
+
+// surviveBrokenPipe has nothing to do where there is no SIGPIPE.
+func surviveBrokenPipe() {}
+
+func isBrokenPipe(err error) bool {
+	return errors.Is(err, windows.ERROR_BROKEN_PIPE) || errors.Is(err, windows.ERROR_NO_DATA)
+}
+
+// copyOwner has nothing to do where a file takes its rights from its directory.
+func copyOwner(*os.File, fs.FileInfo) {}

@@ -1,0 +1,111 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+
+	"github.com/spf13/pflag"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/human"
+)
+
+var setCommand = &command{
+	name:     "set",
+	synopsis: "KEY [VALUE]",
+	summary:  "store a value under a key",
+	details: `The value is the argument, else the file, else standard input, of any size.
+It replaces the key's old value, expiry and tags, but only once it has been read
+to its end. The cache is created if need be.`,
+	examples: `fcache set greeting hello
+fcache set report -f report.pdf --ttl "2 weeks" --tag reports
+tar c src | fcache set sources
+fcache set job-42 mine --if-absent --ttl 10m && echo claimed`,
+	minArgs: 1,
+	maxArgs: 2,
+	define: func(flags *pflag.FlagSet) action {
+		var s setFlags
+		flags.VarP(&s.file, "file", "f", "read the value from `FILE`")
+		flags.Var(&s.ttl, "ttl", "expire at `WHEN`, such as 15m, 2031-03-04 or never (default: the cache's default-ttl)")
+		flags.StringArrayVar(&s.tags, "tag", nil, "give the entry this `TAG`; may be repeated")
+		flags.BoolVar(&s.ifAbsent, "if-absent", false, "store nothing and exit with 1 if the key has a value")
+		return s.run
+	},
+}
+
+type setFlags struct {
+	file     textFlag
+	ttl      expiryFlag
+	tags     []string
+	ifAbsent bool
+}
+
+func (s *setFlags) run(a *app, args []string) error {
+	key, source := args[0], os.Stdin
+	if s.file.given && len(args) > 1 {
+		return usagef("give a VALUE or --file, not both")
+	}
+	if s.file.given && s.file.text != "-" {
+		var err error
+		if source, err = openSource(s.file.text); err != nil {
+			return err
+		}
+		defer source.Close()
+	}
+	opts := append(s.ttl.options(), filecache.Tags(s.tags...))
+	if s.ifAbsent {
+		opts = append(opts, filecache.IfAbsent())
+	}
+	c, err := a.open()
+	if err != nil {
+		return err
+	}
+	if len(args) > 1 {
+		err = c.Set(key, []byte(args[1]), opts...)
+	} else {
+		err = a.storeStream(c, key, source, opts)
+	}
+	if errors.Is(err, filecache.ErrConflict) {
+		return unmetf("%.200q already has a value", key)
+	}
+	return err
+}
+
+func openSource(path string) (*os.File, error) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return nil, fmt.Errorf("%s is a directory: give --file a file, or pipe in an archive", path)
+	}
+	f, err := os.Open(path)
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, fmt.Errorf("cannot read %q: %s: check --file", path, pathErr.Err.Error())
+	}
+	return f, err
+}
+
+func (a *app) storeStream(c *filecache.Cache, key string, source *os.File, opts []filecache.SetOption) error {
+	a.context() // From here on an interrupt must let Close run.
+	w, err := c.Create(key, opts...)
+	if err != nil {
+		return err
+	}
+	defer w.Close()
+	if isTerminal(source) {
+		notef("type the value, then Ctrl-D; Ctrl-C stores nothing")
+		err = a.copy(w, source)
+	} else {
+		var size int64
+		if info, err := source.Stat(); err == nil && info.Mode().IsRegular() {
+			size = info.Size()
+		}
+		p := a.startProgress("storing", size, human.Size)
+		defer p.stop()
+		err = a.copy(w, io.TeeReader(source, p))
+	}
+	if err != nil {
+		return err
+	}
+	return w.Commit()
+}

@@ -169,10 +169,11 @@ func (s *Settings) Set(name, value string) (err error) {
 // checkFormat also takes "1.1" and "2-beta" for newer: fsck would rewrite a
 // value that is merely bad.
 func checkFormat(value string) error {
-	switch version, err := strconv.ParseFloat(strings.TrimSuffix(value, strings.TrimLeft(value, "0123456789.")), 64); {
+	suffix := strings.TrimLeft(value, "0123456789.")
+	switch version, _ := strconv.ParseFloat(strings.TrimSuffix(value, suffix), 64); {
 	case version > formatVersion:
 		return fmt.Errorf("%w (%.20q; this fcache knows %d): upgrade fcache, or use another directory", ErrNewerFormat, value, formatVersion)
-	case err != nil, version != formatVersion:
+	case version != formatVersion, suffix != "":
 		return fmt.Errorf("bad format version %q: write %d", value, formatVersion)
 	}
 	return nil

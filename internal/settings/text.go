@@ -17,7 +17,8 @@ type line struct {
 
 func parseLine(text string) (line, error) {
 	var l line
-	if i := strings.IndexAny(text, "#;"); i >= 0 {
+	// A mark between digits is a slip of the finger, not a comment.
+	if i := strings.IndexAny(text, "#;"); i >= 0 && !betweenDigits(text, i) {
 		text, l.comment = text[:i], text[i:]
 	}
 	if text = strings.TrimSpace(text); text == "" || strings.HasPrefix(text, "//") {
@@ -30,6 +31,10 @@ func parseLine(text string) (line, error) {
 	name, err := resolve(unquote(text[:i]), fileNames())
 	l.name, l.value = name, unquote(text[i+1:])
 	return l, err
+}
+
+func betweenDigits(s string, i int) bool {
+	return i > 0 && i+1 < len(s) && unicode.IsDigit(rune(s[i-1])) && unicode.IsDigit(rune(s[i+1]))
 }
 
 // unquote trims space and quotes, also the curly ones that editors put in.

@@ -62,9 +62,10 @@ func looksLikeInstant(s string) bool {
 		return true
 	}
 	fields := dateFields(s)
-	return strings.ContainsAny(s, "@:/") ||
-		slices.ContainsFunc(fields, func(f string) bool { return monthNamed(f) != 0 }) ||
-		len(fields) >= 3 && allDigits(fields[0]+fields[1]+fields[2]) && len(fields[0]+fields[1]+fields[2]) <= 8 && len(fields[1]) <= 2
+	if len(fields) >= 2 && allDigits(fields[0]+fields[1]) && len(fields[1]) <= 2 && (strings.Contains(s, "-") || strings.Count(s, ".") == 2) {
+		return true
+	}
+	return strings.ContainsAny(s, "@:/") || slices.ContainsFunc(fields, func(f string) bool { return monthNamed(f) != 0 })
 }
 
 func parseInstant(s string, local *time.Location) (time.Time, error) {
@@ -80,7 +81,10 @@ func parseInstant(s string, local *time.Location) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, err
 	}
-	zone, after, err := cutOffset(after)
+	if leadingDigits(after) == 4 { // Git puts the year between time and zone.
+		before, after = before+" "+after[:4], after[4:]
+	}
+	zone, after, err := cutOffset(strings.TrimSpace(after))
 	if err != nil {
 		return time.Time{}, err
 	}
@@ -148,7 +152,7 @@ func cutClock(s string) (clock time.Time, before, after string, err error) {
 		text += strings.ToUpper(after[:1]) + "M"
 		layout, after = "3"+layout[2:]+"PM", strings.TrimSpace(rest)
 	}
-	if clock, err = time.Parse(layout, text); err != nil {
+	if clock, err = time.Parse(layout, text); err != nil || strings.HasSuffix(before, "-") {
 		return time.Time{}, "", "", errClock
 	}
 	return clock, before, after, nil

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf8"
 )
 
 // Never is the word for a lifetime of zero.
@@ -167,7 +168,7 @@ func addTerm(total time.Duration, number, name string, unit time.Duration) (time
 }
 
 func timeUnit(name string) time.Duration {
-	if len(name) > 2 {
+	if utf8.RuneCountInString(name) > 2 {
 		name = strings.TrimSuffix(name, "s")
 	}
 	switch name {

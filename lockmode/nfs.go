@@ -45,6 +45,7 @@ type contender struct {
 func (l *locker) lockNFS(ctx context.Context, name string, w *wait) (*lease, error) {
 	c := contender{locker: l, name: name, token: newToken(), wait: w, since: owner.Uptime()}
 	for races := 0; ; {
+		start := owner.Uptime()
 		lock, err := c.try()
 		if lock != nil {
 			return lock, nil
@@ -57,7 +58,7 @@ func (l *locker) lockNFS(ctx context.Context, name string, w *wait) (*lease, err
 		}
 		races = 0
 		if err == nil {
-			_, err = w.sleep(ctx, c.interval(), nil)
+			_, err = w.sleep(ctx, c.interval(owner.Uptime()-start), nil)
 		}
 		if err != nil {
 			c.withdraw()
@@ -69,14 +70,14 @@ func (l *locker) lockNFS(ctx context.Context, name string, w *wait) (*lease, err
 	}
 }
 
-// interval is longer the longer the holder has had the lock, and the further
-// back in line the waiter is.
-func (c *contender) interval() time.Duration {
+// interval is longer the longer the holder has had the lock, the longer the
+// server took over the last look, and the further back in line the waiter is.
+func (c *contender) interval(look time.Duration) time.Duration {
 	ahead := slices.Index(c.state.tickets, c.ticket)
 	if ahead < 0 {
 		ahead = len(c.state.tickets)
 	}
-	return min(pollInterval(owner.Uptime()-c.since)*time.Duration(1+ahead), maxPoll)
+	return min(max(look, pollInterval(owner.Uptime()-c.since))*time.Duration(1+ahead), maxPoll)
 }
 
 // try looks at the lock once. It returns nil and no error if it is another's.

@@ -1,0 +1,143 @@
+package filecache
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/fcache/fcache/fsck"
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/store"
+)
+
+// Cache is a handle on a cache directory, or on one namespace of it. All its
+// methods are safe for concurrent use. It holds no file or lock between calls,
+// so keeping it open hinders nobody.
+type Cache struct {
+	*handle
+	namespace string
+	// view says that it came from Namespace.
+	view bool
+}
+
+// handle is what a Cache shares with its namespaces.
+type handle struct {
+	store     *store.Store
+	closed    atomic.Bool
+	refreshes refreshes
+}
+
+// Open opens the cache in dir, and creates it and its parents if need be. Any
+// number of processes may do so at once. It refuses a directory that holds
+// anything else with [ErrNotCache], and a cache of a newer format.
+//
+// Open does not wait for the index, however large the cache. If it lowers a
+// limit, what it cannot evict at once goes in the background or with the next
+// write.
+func Open(dir string, opts ...Option) (*Cache, error) {
+	o, err := newOptions(opts)
+	if err != nil {
+		return nil, err
+	}
+	s, err := store.Open(dir, o.forStore())
+	if err != nil {
+		return nil, err
+	}
+	if err := adopt(s, o); err != nil {
+		s.Close()
+		return nil, err
+	}
+	return &Cache{handle: &handle{store: s}}, nil
+}
+
+// adopt holds the options against the stored settings, and stores new limits.
+func adopt(s *store.Store, o *options) error {
+	stored := s.KnownSettings()
+	wanted := stored
+	o.apply(&wanted)
+	if err := wanted.Validate(); err != nil {
+		return invalid(err)
+	}
+	for _, name := range []string{settings.Depth, settings.Umask, settings.Lock} {
+		if have, want := stored.Get(name), wanted.Get(name); have != want {
+			return fmt.Errorf("the cache in %s has %s %s, not %s; leave that option out, or change the cache with Cache.Configure or: fcache -d %q config %s %s",
+				s.Root(), name, have, want, s.Root(), name, want)
+		}
+	}
+	if wanted == stored || s.ReadOnly() {
+		return nil
+	}
+	if err := s.SetLimits(o.apply); err != nil {
+		return err
+	}
+	s.TrimSoon()
+	return nil
+}
+
+func (o *options) forStore() store.Options {
+	so := o.handle
+	if !o.noCreate {
+		so.Create = o.apply
+	}
+	so.Heal = func(ctx context.Context, root string) error {
+		_, err := fsck.Run(ctx, root, fsck.Options{IfDue: true, LockTimeout: max(so.LockTimeout, store.DefaultLockTimeout), Logger: so.Logger})
+		return err
+	}
+	return so
+}
+
+// Destroy removes the cache in dir: all that fcache made there, and then dir
+// itself if that leaves it empty. A missing or empty directory is no error, and
+// one that is not a cache gives [ErrNotCache]. A handle that is still open
+// makes the cache anew at its next write.
+func Destroy(dir string) error { return store.Destroy(dir) }
+
+// Namespace returns a view of the cache with keys of its own, which shares the
+// limits and the counters. Namespaces nest: namespace "b" of namespace "a" is
+// "a/b". If the name is too long, each use of the view says so.
+func (c *Cache) Namespace(name string) *Cache {
+	switch {
+	case name == "":
+		name = c.namespace
+	case c.namespace != "":
+		name = c.namespace + "/" + name
+	}
+	return &Cache{handle: c.handle, namespace: name, view: true}
+}
+
+// Dir returns the cache's directory, as an absolute path with links resolved.
+func (c *Cache) Dir() string { return c.store.Root() }
+
+// Close waits for the refreshes of [StaleWhileRevalidate] and records the last
+// hits and misses. If the cache is being healed, it gives that a second more.
+// Nothing but those counts is lost if a process ends without it.
+//
+// A [Reader] that is open stays usable. Closing twice is no error, and closing
+// a namespace does nothing.
+func (c *Cache) Close() error {
+	if c.view {
+		return nil
+	}
+	c.refreshes.finish()
+	if !c.closed.Swap(true) {
+		c.store.Close()
+	}
+	return nil
+}
+
+// usable returns why the handle cannot be used, if it cannot.
+func (c *Cache) usable() error {
+	if c.closed.Load() {
+		return ErrClosed
+	}
+	return invalid(entry.ValidateNamespace(c.namespace))
+}
+
+func (c *Cache) name(key string) (entry.Name, error) {
+	name := entry.Name{Namespace: c.namespace, Key: key}
+	if c.closed.Load() {
+		return name, ErrClosed
+	}
+	return name, invalid(name.Validate())
+}

@@ -1,0 +1,51 @@
+package filecache
+
+import (
+	"io/fs"
+
+	"github.com/fcache/fcache/internal/store"
+)
+
+// Test for these with [errors.Is].
+var (
+	// ErrNotFound is matched by every miss.
+	ErrNotFound = store.ErrNotFound
+	// ErrExpired is a miss on an entry that has expired. Once the entry has been
+	// removed, the miss is a plain [ErrNotFound].
+	ErrExpired = store.ErrExpired
+	// ErrCorrupt is a miss on an entry whose file is damaged, or the end of a
+	// stream that turns out to be. The file is left for fsck.
+	ErrCorrupt = store.ErrCorrupt
+	// ErrConflict says that an [IfAbsent] or [IfVersion] did not hold.
+	ErrConflict = store.ErrConflict
+	// ErrTooLarge says that one value is larger than the cache's size limit.
+	// Nothing was evicted for it.
+	ErrTooLarge = store.ErrTooLarge
+	// ErrLockTimeout says that another user held a lock for longer than
+	// [WithLockTimeout] allows.
+	ErrLockTimeout = store.ErrLockTimeout
+	// ErrReadOnly refuses a change to a cache that was opened [WithReadOnly],
+	// or whose directory this process may not write to.
+	ErrReadOnly = store.ErrReadOnly
+	// ErrClosed refuses the use of a [Cache], [Reader], [Writer] or [Load]
+	// after its end.
+	ErrClosed = store.ErrClosed
+	// ErrNoCache says that a directory is missing or empty, and that [Open] was
+	// not to create a cache there.
+	ErrNoCache = store.ErrNoCache
+	// ErrNotCache says that a directory holds something other than a cache. It
+	// was not touched.
+	ErrNotCache = store.ErrNotCache
+)
+
+// invalidError is an argument that is out of bounds.
+type invalidError struct{ error }
+
+func (invalidError) Is(target error) bool { return target == fs.ErrInvalid }
+
+func invalid(err error) error {
+	if err == nil {
+		return nil
+	}
+	return invalidError{err}
+}

@@ -1,0 +1,177 @@
+package filecache
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/store"
+)
+
+// Order is an order of entries. Ties go by namespace and key.
+type Order int
+
+const (
+	// ByKey orders by namespace and then key, byte by byte.
+	ByKey Order = iota
+	// ByExpiry puts the soonest to expire first, and those that never do last.
+	ByExpiry
+	// ByLastUse puts the least recently used first.
+	ByLastUse
+	// ByAge puts the oldest first.
+	ByAge
+	// Unordered is the cheapest, as it reads the index once.
+	Unordered
+)
+
+// Query picks entries. Its zero value picks every live one in the namespace.
+type Query struct {
+	// Prefix, unless empty, is what the key starts with.
+	Prefix string
+	// Tag, unless empty, is one of the entry's tags.
+	Tag string
+	// AllNamespaces picks from the whole cache, not just this namespace.
+	AllNamespaces bool
+	// IncludeExpired has [Cache.Entries] list the expired entries that have not
+	// been removed yet. [Cache.DeleteAll] always removes them.
+	IncludeExpired bool
+	// Order is for [Cache.Entries].
+	Order Order
+}
+
+func (c *Cache) filter(q Query) (store.Filter, error) {
+	f := store.Filter{Namespace: c.namespace, AllNamespaces: q.AllNamespaces, Prefix: q.Prefix, Tag: q.Tag}
+	switch {
+	case q.Order < ByKey || q.Order > Unordered:
+		return f, invalid(fmt.Errorf("the query's order is %d, which is none of the Order constants", q.Order))
+	case len(q.Tag) > entry.MaxName:
+		return f, invalid(fmt.Errorf("the tag is %d bytes; the limit is %d", len(q.Tag), entry.MaxName))
+	}
+	return f, c.usable()
+}
+
+// DeleteAll removes the entries that q picks, and returns how many it removed,
+// also with an error. Entries that are stored while it runs may stay. It reads
+// the whole index; see [Cache.Entries].
+func (c *Cache) DeleteAll(ctx context.Context, q Query) (int64, error) {
+	f, err := c.filter(q)
+	if err != nil {
+		return 0, err
+	}
+	return c.store.DeleteAll(ctx, f)
+}
+
+// errStop ends a scan whose caller has had enough.
+var errStop = errors.New("stop")
+
+// Entries lists the entries that q picks. An error ends the sequence. Listing
+// counts as no use.
+//
+// No lock is held while the loop's body runs, so that may use the cache. An
+// entry that is there, unchanged, from start to end is listed once.
+//
+// It reads the whole index, in bounded memory, and so takes time in proportion
+// to the cache and not to the answer: keep it off a request's path.
+func (c *Cache) Entries(q Query) iter.Seq2[Info, error] {
+	return func(yield func(Info, error) bool) {
+		f, err := c.filter(q)
+		if err != nil {
+			yield(Info{}, err)
+			return
+		}
+		now := time.Now().UnixNano()
+		keep := func(r *journal.Record) bool { return f.Matches(&r.Header) && (q.IncludeExpired || !r.Expired(now)) }
+		emit := func(rows []query.Row) error {
+			for i := range rows {
+				info := c.info(rows[i].ID, &rows[i].Header)
+				if info.LastUsed = timeOf(rows[i].Used); !yield(info, nil) {
+					return errStop
+				}
+			}
+			return nil
+		}
+		if q.Order == Unordered {
+			err = c.store.Scan(context.Background(), keep, func(p query.Page) error { return emit(p.Rows) })
+		} else {
+			err = c.scanSorted(q.Order, keep, emit)
+		}
+		if err != nil && !errors.Is(err, errStop) {
+			yield(Info{}, err)
+		}
+	}
+}
+
+func (o Order) compare(a, b *journal.Record) int {
+	var c int
+	switch o {
+	case ByExpiry:
+		c = cmp.Compare(uint64(a.Expires-1), uint64(b.Expires-1)) // Never, 0, wraps round to the end.
+	case ByLastUse:
+		c = cmp.Compare(a.Used, b.Used)
+	case ByAge:
+		c = cmp.Compare(a.Created, b.Created)
+	}
+	if c == 0 {
+		c = strings.Compare(a.Namespace, b.Namespace)
+	}
+	if c == 0 {
+		c = strings.Compare(a.Key, b.Key)
+	}
+	return c
+}
+
+// sortMemory is what the rows of one pass of a sorted listing may take.
+const sortMemory = 32 << 20
+
+func weight(r *query.Row) int {
+	const rowSize, stringSize = 176, 16
+	n := rowSize + len(r.Namespace) + len(r.Key)
+	for _, tag := range r.Tags {
+		n += stringSize + len(tag)
+	}
+	return n
+}
+
+// scanSorted emits rows in order. Each pass over the index finds as many of
+// the next ones as fit in memory. Keeping the keys in order on disk instead
+// would cost every write, for the sake of what is asked seldom.
+func (c *Cache) scanSorted(o Order, keep func(*journal.Record) bool, emit func([]query.Row) error) error {
+	var after, upTo *journal.Record
+	var rows []query.Row
+	var held int
+	byOrder := func(a, b query.Row) int { return o.compare(&a.Record, &b.Record) }
+	inPass := func(r *journal.Record) bool {
+		return keep(r) && (after == nil || o.compare(r, after) > 0) && (upTo == nil || o.compare(r, upTo) <= 0)
+	}
+	collect := func(p query.Page) error {
+		for i := range p.Rows {
+			held += weight(&p.Rows[i])
+		}
+		if rows = append(rows, p.Rows...); held > sortMemory {
+			slices.SortFunc(rows, byOrder)
+			for held > sortMemory*2/3 {
+				held, rows = held-weight(&rows[len(rows)-1]), rows[:len(rows)-1]
+			}
+			upTo = new(rows[len(rows)-1].Record)
+		}
+		return nil
+	}
+	for {
+		if err := c.store.Scan(context.Background(), inPass, collect); err != nil {
+			return err
+		}
+		slices.SortFunc(rows, byOrder)
+		if err := emit(rows); err != nil || upTo == nil {
+			return err
+		}
+		after, upTo, rows, held = upTo, nil, rows[:0], 0
+	}
+}

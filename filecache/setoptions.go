@@ -1,0 +1,124 @@
+package filecache
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/units"
+)
+
+// A SetOption describes an entry that is being stored, or sets a condition on
+// storing it. Of two that say the same thing the later holds, but tags add up.
+// All but the conditions are also a [FetchOption].
+type SetOption func(*setOptions)
+
+type setOptions struct {
+	// expiry, if set, gives Header.Expires at the time of storing.
+	expiry    func() int64
+	stale     *time.Duration
+	tags      []string
+	hasTags   bool
+	meta      []byte
+	hasMeta   bool
+	condition store.Condition
+}
+
+func (o *setOptions) add(opts []SetOption) {
+	for _, opt := range opts {
+		opt(o)
+	}
+}
+
+// describe puts in h what the options say, and leaves the rest.
+func (o *setOptions) describe(h *entry.Header) error {
+	if o.expiry != nil {
+		h.Expires = o.expiry()
+	}
+	if o.stale != nil {
+		h.Stale = int64(max(*o.stale, 0))
+	}
+	if o.hasTags {
+		h.Tags = o.tags
+	}
+	if o.hasMeta {
+		h.Meta = o.meta
+	}
+	return invalid(h.Validate())
+}
+
+// header returns the header of a new entry.
+func (o *setOptions) header(name entry.Name) (entry.Header, error) {
+	h := entry.Header{Name: name, Expires: store.DefaultExpiry}
+	err := o.describe(&h)
+	return h, err
+}
+
+// TTL has the entry expire that long after it is stored. 0 is never, whatever
+// the cache's default; with a negative lifetime it has expired already.
+func TTL(lifetime time.Duration) SetOption {
+	return func(o *setOptions) { o.expiry = func() int64 { return store.ExpiryAfter(lifetime) } }
+}
+
+// ExpiresAt has the entry expire at a time. The zero time is never. A time
+// after the year 2262 is brought back to that.
+func ExpiresAt(at time.Time) SetOption {
+	return func(o *setOptions) { o.expiry = func() int64 { return expiryOf(at) } }
+}
+
+func expiryOf(at time.Time) int64 {
+	switch {
+	case at.IsZero():
+		return 0
+	case !at.After(time.Unix(0, 0)):
+		return 1
+	case !at.Before(time.Unix(0, entry.Never)):
+		return entry.Never - 1
+	}
+	return at.UnixNano()
+}
+
+// KeepStale keeps the entry for that long after it expires, for [StaleIfError]
+// and [StaleWhileRevalidate]. To every other read it is a miss by then.
+func KeepStale(window time.Duration) SetOption {
+	return func(o *setOptions) { o.stale = &window }
+}
+
+// Tags labels the entry, so that a [Query] can find it.
+func Tags(tags ...string) SetOption {
+	return func(o *setOptions) {
+		o.hasTags = true
+		for _, tag := range tags {
+			if len(o.tags) <= entry.MaxTags && slices.Contains(o.tags, tag) {
+				continue
+			}
+			o.tags = append(o.tags, tag)
+		}
+	}
+}
+
+// Meta stores some bytes beside the value, which [Cache.Stat] returns without
+// reading it.
+func Meta(meta []byte) SetOption {
+	return func(o *setOptions) { o.meta, o.hasMeta = bytes.Clone(meta), true }
+}
+
+// IfAbsent stores the entry only if reading the key would miss. Otherwise the
+// write fails with [ErrConflict].
+func IfAbsent() SetOption { return IfVersion(0) }
+
+// IfVersion stores the entry only if the key still has the version v, which
+// comes from an [Info]. Otherwise the write fails with [ErrConflict]. The zero
+// Version, which a miss gives, means [IfAbsent].
+func IfVersion(v Version) SetOption {
+	return func(o *setOptions) { o.condition = store.IfVersion(uint64(v)) }
+}
+
+// ParseExpiry reads a lifetime or an instant as people type them, and returns
+// when that is, counting from now: "600" (seconds), "15 minutes", "1h30m",
+// "PT15M", "2031-03-04 18:30" (in now's zone), "@1930415400", "now". For "never"
+// and "0" it returns the zero time. Text that could mean two things, such as
+// "1M" or "03/04/2031", is an error that offers the clear forms.
+func ParseExpiry(s string, now time.Time) (time.Time, error) { return units.ParseExpiry(s, now) }

@@ -1,0 +1,123 @@
+package filecache
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"strconv"
+	"time"
+
+	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/lockmode"
+)
+
+// Policy says which entries are evicted first, after those that have expired.
+// As text it is "lru" or "fifo".
+type Policy int
+
+const (
+	// LRU evicts the entry that was read or written longest ago.
+	LRU Policy = iota
+	// FIFO evicts the entry whose value was written longest ago.
+	FIFO
+)
+
+// String returns the policy's name.
+func (p Policy) String() string {
+	switch p {
+	case LRU:
+		return "lru"
+	case FIFO:
+		return "fifo"
+	}
+	return "Policy(" + strconv.Itoa(int(p)) + ")"
+}
+
+// MarshalText returns the policy's name, or an error if it is neither policy.
+func (p Policy) MarshalText() ([]byte, error) {
+	if p != LRU && p != FIFO {
+		return nil, fmt.Errorf("the eviction policy is %v; it must be LRU or FIFO", p)
+	}
+	return []byte(p.String()), nil
+}
+
+// UnmarshalText parses a policy's name, in any letter case.
+func (p *Policy) UnmarshalText(text []byte) error {
+	var s settings.Settings
+	err := s.Set(settings.Evict, string(text))
+	if err == nil {
+		*p = policyOf(s)
+	}
+	return err
+}
+
+func policyOf(s settings.Settings) Policy {
+	if s.FIFO {
+		return FIFO
+	}
+	return LRU
+}
+
+// Settings is what is stored with a cache. Each field is described with the
+// [Option] that sets it.
+type Settings struct {
+	Depth      int
+	Umask      fs.FileMode
+	Lock       lockmode.Mode
+	MaxSize    int64
+	MaxEntries int64
+	MinFree    int64
+	DefaultTTL time.Duration
+	Eviction   Policy
+}
+
+// Settings returns the stored settings as they are now.
+func (c *Cache) Settings() (Settings, error) {
+	if err := c.usable(); err != nil {
+		return Settings{}, err
+	}
+	s, err := c.store.Settings()
+	return Settings{
+		Depth: s.Depth, Umask: s.Umask, Lock: s.Lock, MaxSize: s.MaxSize, MaxEntries: s.MaxEntries,
+		MinFree: s.MinFree, DefaultTTL: s.DefaultTTL, Eviction: policyOf(s),
+	}, err
+}
+
+// Configure changes stored settings, and returns once the cache is in line with
+// them: it evicts down to new limits, re-lays the tree for a new depth, and
+// changes the files' modes for a new umask. The cache may be in use meanwhile,
+// and every handle follows at its next write. If ctx ends or the process dies
+// first, the change stands and the cache's next users finish the work.
+//
+// An option that is for one handle is an error here.
+func (c *Cache) Configure(ctx context.Context, opts ...Option) error {
+	o, err := newOptions(opts)
+	if err == nil && o.forHandle != "" {
+		err = invalid(fmt.Errorf("%s is not a stored setting; give it to Open", o.forHandle))
+	}
+	if err == nil {
+		err = c.usable()
+	}
+	if err != nil {
+		return err
+	}
+	return c.store.Configure(ctx, o.apply)
+}
+
+// SetLock changes the lock mode of the cache in dir, as [Cache.Configure] does.
+// It is for the cache that [Open] refuses: a [lockmode.Local] one on an NFS mount.
+func SetLock(dir string, mode lockmode.Mode) error {
+	o, err := newOptions([]Option{WithLock(mode), WithoutCreate()})
+	if err != nil {
+		return err
+	}
+	so := o.forStore()
+	so.AnyLock = mode != lockmode.Local
+	s, err := store.Open(dir, so)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	return s.Configure(context.Background(), o.apply)
+}

@@ -1,0 +1,93 @@
+package filecache
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/store"
+)
+
+var errCondition = invalid(errors.New("IfAbsent and IfVersion are only for Set and Create"))
+
+// Update replaces the value of key with what f makes of it, atomically across
+// goroutines, processes and hosts. If the key misses, found is false. If f
+// fails, nothing is stored and Update returns its error.
+//
+// Updates of one key take turns, and wait up to the lock timeout; other keys and
+// other calls are not held up. f is called again if something other than an
+// Update changed the key meanwhile, so it should have no other effect. It may
+// use the cache, but must not write the same key.
+//
+// An entry that was found keeps its expiry, stale window, tags and metadata,
+// but for those that opts give. A condition in opts is an error.
+func (c *Cache) Update(key string, f func(old []byte, found bool) ([]byte, error), opts ...SetOption) error {
+	name, err := c.name(key)
+	if err != nil {
+		return err
+	}
+	var o setOptions
+	if o.add(opts); o.condition != nil {
+		return errCondition
+	}
+	if _, err := o.header(name); err != nil {
+		return err
+	}
+	turn, err := c.store.LockForUpdate(name)
+	if err != nil {
+		return err
+	}
+	defer turn.Unlock() //nolint:errcheck // The write's condition is what makes it atomic.
+	for {
+		seen, old, err := c.store.Read(name.ID(), name, false, live)
+		if err != nil && !errors.Is(err, ErrNotFound) {
+			return err
+		}
+		h, found := entry.Header{Name: name, Expires: store.DefaultExpiry}, err == nil
+		if found {
+			h.Expires, h.Stale, h.Tags, h.Meta = seen.Expires, seen.Stale, seen.Tags, seen.Meta
+		}
+		value, err := f(old, found)
+		if err == nil {
+			err = o.describe(&h)
+		}
+		if err != nil {
+			return err
+		}
+		if err := c.store.Put(&h, value, store.IfStill(seen)); !errors.Is(err, ErrConflict) {
+			return err
+		}
+	}
+}
+
+// Append adds data to the end of the value of key, or stores it if the key
+// misses, through [Cache.Update]. It rewrites the whole value.
+func (c *Cache) Append(key string, data []byte, opts ...SetOption) error {
+	return c.Update(key, func(old []byte, _ bool) ([]byte, error) { return append(old, data...), nil }, opts...)
+}
+
+// Increment adds delta to the decimal number that is the value of key, through
+// [Cache.Update], and returns the sum. A miss counts as 0. A value that is no
+// whole number, or a sum that overflows, is an error and changes nothing.
+func (c *Cache) Increment(key string, delta int64, opts ...SetOption) (int64, error) {
+	var sum int64
+	err := c.Update(key, func(old []byte, found bool) ([]byte, error) {
+		var n int64
+		if found {
+			var err error
+			if n, err = strconv.ParseInt(strings.TrimSpace(string(old)), 10, 64); err != nil {
+				return nil, fmt.Errorf("the value of %q is not a whole number of 64 bits: it starts %.32q", key, old)
+			}
+		}
+		if sum = n + delta; (sum > n) != (delta > 0) {
+			return nil, fmt.Errorf("adding %d to %d, the value of %q, overflows 64 bits", delta, n, key)
+		}
+		return strconv.AppendInt(nil, sum, 10), nil
+	}, opts...)
+	if err != nil {
+		return 0, err
+	}
+	return sum, nil
+}

@@ -1,0 +1,185 @@
+package index
+
+import (
+	"errors"
+	"slices"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/fcache/fcache/internal/boltfile"
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+const (
+	// copyBatch rows make one transaction of a rebuild.
+	copyBatch = 16384
+	// sortBatch rows of a heap are sorted at a time, in 24 MiB.
+	sortBatch = 512 << 10
+	// copyFill leaves room in each page of records, or the next few folds
+	// would split them all.
+	copyFill = 0.8
+	// smallFile is not worth compacting, however empty.
+	smallFile = 1 << 20
+)
+
+// Rebuild replaces the database with one that the journal follows from a
+// position. With salvage set it keeps the old records that can be read, for
+// the times of last use that the entry files lack; a resync must follow.
+func (x *Index) Rebuild(from journal.Position, salvage bool) error {
+	return x.replace(meta{Chain: from.Chain, Folded: from.Seq - 1}, func(db *bbolt.DB) error {
+		if !salvage {
+			return nil
+		}
+		return x.copyRecords(db, true)
+	})
+}
+
+// Compact rewrites the database without its free space. Unless always is set,
+// it does so only if that is most of the file.
+func (x *Index) Compact(always bool) error {
+	used, size, err := boltfile.Usage(x.opener(tree.Database))
+	if err != nil || !always && (size <= smallFile || used > size/3) {
+		return x.explain(err)
+	}
+	var m meta
+	if err := x.inspect(true, func(t *tables) error { m = t.meta; return nil }); err != nil {
+		return err
+	}
+	m.Totals = journal.Totals{}
+	return x.replace(m, func(db *bbolt.DB) error { return x.copyRecords(db, false) })
+}
+
+// replace builds a database from the records that fill puts in it, and renames
+// it into place. After an error the old one is as it was.
+func (x *Index) replace(m meta, fill func(*bbolt.DB) error) error {
+	name := tree.TempName(tree.Temp + "/")
+	if err := x.dir.MakeDirs(tree.Temp); err != nil {
+		return err
+	}
+	if err := x.dir.WriteNew(name, nil, false); err != nil {
+		return err
+	}
+	err := boltfile.Build(x.opener(name), func(db *bbolt.DB) error {
+		err := db.Update(func(tx *bbolt.Tx) error { return createTables(tx, m) })
+		if err == nil {
+			err = fill(db)
+		}
+		for o := query.Order(0); err == nil && int(o) < query.Orders; o++ {
+			err = buildHeap(db, o)
+		}
+		return err
+	})
+	if err == nil {
+		err = x.locked(func(func() error) error { return x.dir.Rename(name, tree.Database) })
+	}
+	if err != nil {
+		_ = x.dir.Remove(name)
+	}
+	return err
+}
+
+func inTables(run func(func(*bbolt.Tx) error) error, f func(*tables) error) error {
+	return run(func(tx *bbolt.Tx) error {
+		t, err := openTables(tx)
+		if err != nil {
+			return err
+		}
+		return f(t)
+	})
+}
+
+type storedRow struct {
+	id     entry.ID
+	record []byte
+}
+
+// copyRecords copies the old database's records to db. With salvage set it
+// goes on past damage, from the next 256th of the IDs.
+func (x *Index) copyRecords(db *bbolt.DB, salvage bool) error {
+	for from, more := (entry.ID{}), true; more; {
+		var rows []storedRow
+		opened := false
+		err := x.inspect(false, func(t *tables) error {
+			opened = true
+			return t.scan(from, func(id entry.ID, record []byte) (bool, error) {
+				rows = append(rows, storedRow{id, append(make([]byte, 0, len(record)+4), record...)})
+				return len(rows) < copyBatch, nil
+			})
+		})
+		if len(rows) > 0 {
+			from = rows[len(rows)-1].id
+		}
+		switch {
+		case err == nil:
+			from, more = from.Next()
+			more = more && len(rows) == copyBatch
+		case salvage && errors.Is(err, query.ErrDamaged):
+			from, more = entry.LastWithPrefix(from[0]).Next()
+			more = more && opened
+		default:
+			return err
+		}
+		if err := inTables(db.Update, func(t *tables) error { return appendRecords(t, rows) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func appendRecords(t *tables, rows []storedRow) error {
+	t.records.FillPercent = copyFill
+	for i := range rows {
+		r, err := journal.ParseRecord(rows[i].record, true)
+		if err != nil {
+			continue // The resync finds its entry.
+		}
+		t.Totals = t.Totals.Plus(journal.TotalsOf(&r.Header))
+		if err := t.records.Put(rows[i].id[:], sealed(rows[i].id[:], rows[i].record)); err != nil {
+			return err
+		}
+	}
+	return t.saveMeta()
+}
+
+// buildHeap fills a heap from the records.
+func buildHeap(db *bbolt.DB, o query.Order) error {
+	var rows []query.Ranked
+	for from, more := (entry.ID{}), true; more; {
+		rows = rows[:0]
+		err := inTables(db.View, func(t *tables) error {
+			return t.scan(from, func(id entry.ID, record []byte) (bool, error) {
+				r, err := journal.ParseRecord(record, true)
+				if row, in := rank(o, id, &r); in {
+					if rows == nil {
+						rows = make([]query.Ranked, 0, min(t.Totals.Entries, sortBatch))
+					}
+					rows = append(rows, row)
+				}
+				from, more = id.Next()
+				return len(rows) < sortBatch, err
+			})
+		})
+		if err != nil {
+			return err
+		}
+		more = more && len(rows) == sortBatch
+		sortRanked(rows)
+		for batch := range slices.Chunk(rows, copyBatch) {
+			err := inTables(db.Update, func(t *tables) error {
+				for _, row := range batch {
+					if err := t.push(o, row); err != nil {
+						return err
+					}
+				}
+				return nil
+			})
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,161 @@
+package index
+
+import (
+	"encoding/binary"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/fcache/fcache/heap"
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/query"
+)
+
+var (
+	metaName    = []byte("meta")
+	recordsName = []byte("records")
+	heapNames   = [query.Orders][]byte{query.ByDeadline: []byte("expiry"), query.ByUse: []byte("use"), query.ByAge: []byte("age")}
+)
+
+// meta ties the database to the journal.
+type meta struct {
+	Chain int64
+	// Folded is the last segment that is wholly in the database. The next one
+	// may be there in part.
+	Folded int64
+	// Totals is the sum of the records.
+	Totals journal.Totals
+}
+
+// unfolded returns where the part of the journal that the database lacks begins.
+func (m *meta) unfolded() journal.Position {
+	return journal.Position{Chain: m.Chain, Seq: m.Folded + 1}
+}
+
+// tables is the database within one transaction.
+type tables struct {
+	meta
+	tx      *bbolt.Tx
+	records *bbolt.Bucket
+	heaps   [query.Orders]heap.Heap
+}
+
+func createTables(tx *bbolt.Tx, m meta) error {
+	for _, name := range append([][]byte{metaName, recordsName}, heapNames[:]...) {
+		if _, err := tx.CreateBucket(name); err != nil {
+			return err
+		}
+	}
+	return (&tables{meta: m, tx: tx}).saveMeta()
+}
+
+func openTables(tx *bbolt.Tx) (*tables, error) {
+	t := &tables{tx: tx, records: tx.Bucket(recordsName)}
+	metaBucket := tx.Bucket(metaName)
+	if metaBucket == nil || t.records == nil {
+		return nil, damaged("a table is missing")
+	}
+	for o, name := range heapNames {
+		b := tx.Bucket(name)
+		if b == nil {
+			return nil, damaged("a heap is missing")
+		}
+		t.heaps[o] = heap.On(b)
+	}
+	body, err := unsealed(metaName, metaBucket.Get(metaName))
+	if err != nil {
+		return nil, err
+	}
+	if _, err := binary.Decode(body, binary.LittleEndian, &t.meta); err != nil {
+		return nil, damaged("its totals are cut short")
+	}
+	return t, nil
+}
+
+func (t *tables) saveMeta() error {
+	body, err := binary.Append(nil, binary.LittleEndian, &t.meta)
+	if err != nil {
+		return err
+	}
+	return t.tx.Bucket(metaName).Put(metaName, sealed(metaName, body))
+}
+
+// maxRow exceeds the record of an entry at every limit.
+const maxRow = 64 << 10
+
+// sealed appends a checksum to a row's body, as bbolt keeps none.
+func sealed(key, body []byte) []byte {
+	return binary.LittleEndian.AppendUint32(body, entry.Checksum(entry.Checksum(0, key), body))
+}
+
+func unsealed(key, value []byte) ([]byte, error) {
+	n := len(value) - 4
+	if n < 0 || n > maxRow || len(key) > len(entry.ID{}) ||
+		binary.LittleEndian.Uint32(value[n:]) != entry.Checksum(entry.Checksum(0, key), value[:n]) {
+		return nil, damaged("a row does not match its checksum")
+	}
+	return value[:n], nil
+}
+
+// get returns the encoded record of id, or nil.
+func (t *tables) get(id *entry.ID) ([]byte, error) {
+	value := t.records.Get(id[:])
+	if value == nil {
+		return nil, nil
+	}
+	return unsealed(id[:], value)
+}
+
+// scan calls f with each encoded record from an ID on, while f says to go on.
+func (t *tables) scan(from entry.ID, f func(id entry.ID, record []byte) (bool, error)) error {
+	c := t.records.Cursor()
+	more := true
+	for key, value := c.Seek(from[:]); key != nil; key, value = c.Next() {
+		body, err := unsealed(key, value)
+		if err != nil {
+			return err
+		}
+		if len(key) != len(from) || !more || entry.ID(key).Compare(from) < 0 {
+			return damaged("its records are out of order")
+		}
+		id := entry.ID(key)
+		if goOn, err := f(id, body); err != nil || !goOn {
+			return err
+		}
+		from, more = id.Next()
+	}
+	return nil
+}
+
+// rank returns a record's row in a heap, if it has one.
+func rank(o query.Order, id entry.ID, r *journal.Record) (query.Ranked, bool) {
+	priority, ok := o.Priority(r)
+	return query.Ranked{Rank: query.Rank{Priority: priority, ID: id}, Room: journal.TotalsOf(&r.Header)}, ok
+}
+
+// push stores the room that an entry takes with its row, so that choosing
+// victims reads nothing but the heap.
+func (t *tables) push(o query.Order, r query.Ranked) error {
+	value := binary.AppendUvarint(make([]byte, 0, 8), uint64(r.Room.Bytes))
+	value = binary.AppendUvarint(value, uint64(r.Room.Disk/journal.BlockSize))
+	return t.heaps[o].Push(heap.Item{Priority: r.Priority, ID: r.ID, Value: value})
+}
+
+// ranked calls f with each row of a heap, least first, while f says to go on.
+func (t *tables) ranked(o query.Order, f func(query.Ranked) bool) error {
+	for item, err := range t.heaps[o].All() {
+		if err != nil {
+			return err
+		}
+		size, n := binary.Uvarint(item.Value)
+		blocks, m := binary.Uvarint(item.Value[max(n, 0):])
+		if n <= 0 || m <= 0 {
+			return damaged("a heap's row is malformed")
+		}
+		room := journal.Totals{Entries: 1, Bytes: int64(size), Disk: int64(blocks) * journal.BlockSize}
+		if !f(query.Ranked{Rank: query.Rank{Priority: item.Priority, ID: item.ID}, Room: room}) {
+			break
+		}
+	}
+	return nil
+}

@@ -1,0 +1,242 @@
+package entry
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"math"
+	"strconv"
+)
+
+// The limits on what describes an entry.
+const (
+	MaxKey  = 16 << 10
+	MaxName = 255 // of a namespace or a tag
+	MaxTags = 64
+	MaxMeta = 64 << 10
+)
+
+const (
+	magic = "fcache-entry 1 "
+	// The first line is the magic, the header's length and the checksum of the
+	// rest of the header, in eight hex digits each.
+	lengthAt     = len(magic)
+	sumAt        = lengthAt + 9
+	firstLineLen = sumAt + 9
+	// maxHeader exceeds all the limits above together, with every byte escaped.
+	maxHeader = 384 << 10
+)
+
+// Never is the deadline of an entry that does not expire.
+const Never = math.MaxInt64
+
+// ErrDamaged is matched by every error that says what is wrong with a file.
+var ErrDamaged = errors.New("damaged entry file")
+
+func damaged(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
+}
+
+// Checksum continues the CRC-32C sum over p. A sum starts at zero.
+func Checksum(sum uint32, p []byte) uint32 {
+	return crc32.Update(sum, crc32.MakeTable(crc32.Castagnoli), p)
+}
+
+// Header describes a value. Times are Unix nanoseconds.
+type Header struct {
+	Name
+	Len     int64 // of the header in the file
+	Size    int64 // of the value
+	Sum     uint32
+	Version uint64
+	Created int64
+	Expires int64 // 0 is never
+	Stale   int64 // how long after Expires the entry is kept
+	Tags    []string
+	Meta    []byte
+	Sources string // a digest of the state of the files it was made from
+}
+
+// Expired reports whether the entry has expired at the time now.
+func (h *Header) Expired(now int64) bool { return h.Expires != 0 && now >= h.Expires }
+
+// Deadline returns when the entry is of no more use, even as a stale one.
+func (h *Header) Deadline() int64 {
+	if h.Expires == 0 || h.Stale > Never-h.Expires {
+		return Never
+	}
+	return h.Expires + h.Stale
+}
+
+// Same reports whether two headers came from the same write.
+func (h *Header) Same(o *Header) bool {
+	return h.Version == o.Version && h.Created == o.Created && h.Expires == o.Expires &&
+		h.Size == o.Size && h.Len == o.Len
+}
+
+// ModTime returns the modification time that the entry's file is given, so
+// that stat alone tells an edited or swapped file. It is within a millisecond
+// of Created, and differs for copies that differ only in their expiry.
+func (h *Header) ModTime() int64 {
+	const prime = 999_983
+	return h.Created - h.Expires%prime
+}
+
+// HasModTime reports whether t is ModTime as some file system would keep it.
+func (h *Header) HasModTime(t int64) bool {
+	want := h.ModTime()
+	return t == want || t == want-want%100 || t == want-want%1e3 || t == want-want%1e9
+}
+
+// Encode writes the header over buf, padded to room bytes if it is shorter,
+// and sets h.Len.
+func (h *Header) Encode(buf []byte, room int64) []byte {
+	b := append(buf[:0], magic+"00000000 00000000\nkey "...)
+	b = Escape(b, h.Key)
+	if h.Namespace != "" {
+		b = Escape(append(b, "\nnamespace "...), h.Namespace)
+	}
+	b = strconv.AppendInt(append(b, "\nsize "...), h.Size, 10)
+	b = appendHex(append(b, "\ncrc32c "...), uint64(h.Sum), 8)
+	b = appendHex(append(b, "\nversion "...), h.Version, 16)
+	b = appendTime(append(b, "\ncreated "...), h.Created)
+	if h.Expires != 0 {
+		b = appendTime(append(b, "\nexpires "...), h.Expires)
+	}
+	if h.Stale != 0 {
+		b = strconv.AppendInt(append(b, "\nstale-ns "...), h.Stale, 10)
+	}
+	for _, tag := range h.Tags {
+		b = Escape(append(b, "\ntag "...), tag)
+	}
+	if h.Sources != "" {
+		b = Escape(append(b, "\nsources "...), h.Sources)
+	}
+	if len(h.Meta) > 0 {
+		b = Escape(append(b, "\nmeta "...), h.Meta)
+	}
+	b = append(b, '\n')
+	for int64(len(b))+1 < room {
+		b = append(b, ' ')
+	}
+	b = append(b, '\n')
+	h.Len = int64(len(b))
+	putHex(b[lengthAt:sumAt-1], uint64(len(b)))
+	putHex(b[sumAt:firstLineLen-1], uint64(Checksum(0, b[firstLineLen:])))
+	return b
+}
+
+// HasMagic reports whether a file that starts with b was meant as an entry.
+func HasMagic(b []byte) bool { return bytes.HasPrefix(b, []byte(magic)) }
+
+// headerLen returns the length that the start of a file claims for its header.
+func headerLen(b []byte) (int, error) {
+	if len(b) == 0 {
+		return 0, damaged("it is empty")
+	}
+	if len(b) < firstLineLen || !HasMagic(b) || b[sumAt-1] != ' ' || b[firstLineLen-1] != '\n' {
+		return 0, damaged("it does not start with a header")
+	}
+	var f fields
+	n := f.hex(b[lengthAt : sumAt-1])
+	if f.bad || n <= uint64(firstLineLen) || n > maxHeader {
+		return 0, damaged("its header has an impossible length")
+	}
+	return int(n), nil
+}
+
+// Parse decodes the header at the start of b. It allocates nothing if the
+// entry is called likely, and has no tags or metadata or brief is set, which
+// leaves those out. The result does not refer to b.
+func Parse(b []byte, likely Name, brief bool) (Header, error) {
+	n, err := headerLen(b)
+	if err != nil {
+		return Header{}, err
+	}
+	if n > len(b) {
+		return Header{}, damaged("it ends within its header")
+	}
+	var f fields
+	if uint32(f.hex(b[sumAt:firstLineLen-1])) != Checksum(0, b[firstLineLen:n]) {
+		return Header{}, damaged("its header does not match its checksum")
+	}
+	h := Header{Len: int64(n), Size: -1}
+	for rest := b[firstLineLen:n]; len(rest) > 0; {
+		var line []byte
+		line, rest, _ = bytes.Cut(rest, []byte{'\n'})
+		name, value, _ := bytes.Cut(line, []byte{' '})
+		switch string(name) { // Unknown lines are left for later releases to add.
+		case "key":
+			h.Key = f.text(value, likely.Key)
+		case "namespace":
+			h.Namespace = f.text(value, likely.Namespace)
+		case "size":
+			h.Size = f.decimal(value)
+		case "crc32c":
+			h.Sum = uint32(f.hex(value))
+		case "version":
+			h.Version = f.hex(value)
+		case "created":
+			h.Created = f.time(value)
+		case "expires":
+			h.Expires = f.time(value)
+		case "stale-ns":
+			h.Stale = f.decimal(value)
+		case "tag", "meta", "sources":
+			if !brief {
+				h.parseDetail(&f, name, value)
+			}
+		}
+	}
+	if f.bad || h.Size < 0 || h.Size > math.MaxInt64/2 || h.Version == 0 || h.Created == 0 || h.Validate() != nil {
+		return Header{}, damaged("its header is malformed")
+	}
+	return h, nil
+}
+
+func (h *Header) parseDetail(f *fields, name, value []byte) {
+	switch string(name) {
+	case "tag":
+		h.Tags = append(h.Tags, f.text(value, ""))
+	case "meta":
+		h.Meta = f.unescape(make([]byte, 0, len(value)), value)
+	case "sources":
+		h.Sources = f.text(value, "")
+	}
+}
+
+// Validate reports which limit, if any, the name is over.
+func (n Name) Validate() error {
+	switch {
+	case n.Key == "":
+		return errors.New("the key is empty; a key is 1 byte to 16 KiB")
+	case len(n.Key) > MaxKey:
+		return fmt.Errorf("the key is %d bytes; the limit is 16 KiB (%d bytes)", len(n.Key), MaxKey)
+	}
+	return ValidateNamespace(n.Namespace)
+}
+
+// ValidateNamespace reports whether a namespace is over its limit.
+func ValidateNamespace(name string) error {
+	if len(name) > MaxName {
+		return fmt.Errorf("the namespace is %d bytes; the limit is %d", len(name), MaxName)
+	}
+	return nil
+}
+
+// Validate reports which limit, if any, the header is over.
+func (h *Header) Validate() error {
+	if len(h.Tags) > MaxTags {
+		return fmt.Errorf("the entry has %d tags; the limit is %d", len(h.Tags), MaxTags)
+	}
+	for _, tag := range h.Tags {
+		if tag == "" || len(tag) > MaxName {
+			return fmt.Errorf("a tag is %d bytes; a tag is 1 to %d", len(tag), MaxName)
+		}
+	}
+	if len(h.Meta) > MaxMeta {
+		return fmt.Errorf("the metadata is %d bytes; the limit is 64 KiB (%d bytes)", len(h.Meta), MaxMeta)
+	}
+	return h.Name.Validate()
+}

@@ -1,0 +1,185 @@
+package fsys
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+)
+
+// Dir is an FS that gives what it makes the cache's mode and owner, whatever
+// the process's umask and user.
+type Dir struct {
+	FS
+	Umask fs.FileMode
+	// Owner, if set, is who gets the files. Root sets it in a user's cache.
+	Owner *Owner
+}
+
+// Owner is a user and a group.
+type Owner struct{ UID, GID int }
+
+// OwnerFor returns whom this process should give the files that it makes
+// under the directory that info describes, or nil if it keeps them.
+func OwnerFor(info Info) *Owner {
+	if os.Geteuid() != 0 || (info.UID == 0 && info.GID == os.Getegid()) {
+		return nil
+	}
+	return &Owner{info.UID, info.GID}
+}
+
+// FileMode returns the mode of the cache's files.
+func (d Dir) FileMode() fs.FileMode { return 0o666 &^ d.Umask }
+
+// DirMode returns the mode of the cache's directories.
+func (d Dir) DirMode() fs.FileMode { return 0o777 &^ d.Umask }
+
+// NewFile makes a file that must not exist. After an error it does not.
+func (d Dir) NewFile(name string) (File, error) {
+	f, err := d.Create(name, d.FileMode())
+	if err != nil {
+		return nil, err
+	}
+	info, err := f.Stat()
+	if err == nil && !d.ModeIsRight(info) {
+		err = f.Chmod(d.FileMode())
+	}
+	if err == nil && d.Owner != nil {
+		err = ignoreRefusal(f.Chown(d.Owner.UID, d.Owner.GID))
+	}
+	if err != nil {
+		_ = f.Close()
+		_ = d.Remove(name)
+		return nil, err
+	}
+	return f, nil
+}
+
+// Prepare gives a file that something else made the cache's mode and owner.
+func (d Dir) Prepare(f *os.File) error {
+	if !hasModes {
+		return nil
+	}
+	if d.Owner != nil {
+		if err := ignoreRefusal(f.Chown(d.Owner.UID, d.Owner.GID)); err != nil {
+			return err
+		}
+	}
+	return f.Chmod(d.FileMode())
+}
+
+// ignoreRefusal drops the error of a server that maps root to another user.
+func ignoreRefusal(err error) error {
+	if errors.Is(err, fs.ErrPermission) {
+		return nil
+	}
+	return err
+}
+
+// MakeDirs makes a directory and its missing parents below the root.
+func (d Dir) MakeDirs(name string) error {
+	err := d.Mkdir(name, d.DirMode())
+	if parent := path.Dir(name); errors.Is(err, fs.ErrNotExist) && parent != "." {
+		if err = d.MakeDirs(parent); err == nil {
+			err = d.Mkdir(name, d.DirMode())
+		}
+	}
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	info, err := d.Stat(name)
+	if err == nil {
+		err = d.Conform(name, info)
+	}
+	if err != nil {
+		_ = d.RemoveDir(name) // The next attempt makes it whole.
+	}
+	return err
+}
+
+// ModeIsRight reports whether a file or directory has the cache's mode.
+func (d Dir) ModeIsRight(info Info) bool {
+	return !hasModes || info.Mode.Perm() == d.ModeFor(info)
+}
+
+// ModeFor returns the permissions that a file or directory should have.
+func (d Dir) ModeFor(info Info) fs.FileMode {
+	if info.Mode.IsDir() {
+		return d.DirMode()
+	}
+	return d.FileMode()
+}
+
+// Conform gives name, which info describes, the cache's mode and owner. A
+// directory keeps its set-group-ID bit.
+func (d Dir) Conform(name string, info Info) error {
+	if o := d.Owner; o != nil && (info.UID != o.UID || info.GID != o.GID) {
+		if err := ignoreRefusal(d.Chown(name, o.UID, o.GID)); err != nil {
+			return err
+		}
+	}
+	if d.ModeIsRight(info) {
+		return nil
+	}
+	mode := d.ModeFor(info)
+	if info.Mode.IsDir() {
+		mode |= info.Mode & fs.ModeSetgid
+	}
+	return d.Chmod(name, mode)
+}
+
+// Move renames a file, and makes the directory it goes to if need be.
+func (d Dir) Move(from, to string) error {
+	err := d.Rename(from, to)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if _, statErr := d.Stat(from); statErr != nil {
+		return err
+	}
+	if err := d.MakeDirs(path.Dir(to)); err != nil {
+		return err
+	}
+	return d.Rename(from, to)
+}
+
+// WriteNew makes a file that holds data. After an error of its own making the
+// file does not exist.
+func (d Dir) WriteNew(name string, data []byte, sync bool) error {
+	f, err := d.NewFile(name)
+	if err != nil {
+		return err
+	}
+	err = f.WriteAt(data, 0)
+	if err == nil && sync {
+		err = f.Sync()
+	}
+	if err = errors.Join(err, f.Close()); err != nil {
+		_ = d.Remove(name)
+	}
+	return err
+}
+
+// ReadFile returns the content and description of a regular file of at most
+// limit bytes.
+func ReadFile(fsys FS, name string, limit int64) ([]byte, Info, error) {
+	f, err := fsys.Open(name, Read)
+	if err != nil {
+		return nil, Info{}, err
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	if err != nil {
+		return nil, info, err
+	}
+	if !info.Mode.IsRegular() || info.Size > limit {
+		return nil, info, fmt.Errorf("%s is not a regular file of at most %d bytes: %w", name, limit, fs.ErrInvalid)
+	}
+	data := make([]byte, info.Size)
+	n, err := f.ReadAt(data, 0)
+	return data[:n], info, err
+}

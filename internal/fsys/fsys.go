@@ -1,0 +1,109 @@
+// Package fsys holds the calls that the cache makes on its directory.
+//
+// Every name is slash-separated and relative to the cache's root, and no call
+// follows a link out of that root. The root is looked up by its path each
+// time, so a root that is removed and made again is simply found again.
+package fsys
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"syscall"
+)
+
+// Access says how a file is opened.
+type Access int
+
+// The ways to open a file. Uncached may be added to either of the others.
+const (
+	Read  Access = 0
+	Write Access = 1
+	// Uncached asks that reads and writes go straight to a file server.
+	Uncached Access = 2
+)
+
+// FS is one cache directory. It is safe for concurrent use.
+type FS interface {
+	// Root returns the directory's absolute path.
+	Root() string
+	// Open opens an existing file, and never blocks on a pipe.
+	Open(name string, a Access) (File, error)
+	// OpenOS is Open for a library that needs an *os.File.
+	OpenOS(name string, a Access) (*os.File, error)
+	// Create makes a file that must not exist, open to read and write.
+	Create(name string, perm fs.FileMode) (File, error)
+	Mkdir(name string, perm fs.FileMode) error
+	Rename(from, to string) error
+	Link(from, to string) error
+	// Remove removes anything but a directory.
+	Remove(name string) error
+	// RemoveDir removes an empty directory.
+	RemoveDir(name string) error
+	// Stat describes name itself, also where that is a link.
+	Stat(name string) (Info, error)
+	// List calls f for each child of dir, in no order, until f fails. Unless
+	// stat is set, only the type bits of Info.Mode are filled in.
+	List(dir string, stat bool, f func(name string, info Info) error) error
+	Chmod(name string, mode fs.FileMode) error
+	Chown(name string, uid, gid int) error
+	SyncDir(name string) error
+	// Refresh makes an NFS client drop what it wrongly remembers of dir's
+	// children, and of dir itself if it believes dir absent.
+	Refresh(dir string)
+}
+
+// File is an open file. Close must not run beside its other methods.
+type File interface {
+	// ReadAt is short only at the end of the file, and that is no error.
+	ReadAt(p []byte, off int64) (int, error)
+	// WriteAt writes all of p or fails.
+	WriteAt(p []byte, off int64) error
+	Stat() (Info, error)
+	Truncate(size int64) error
+	Chmod(mode fs.FileMode) error
+	Chown(uid, gid int) error
+	// SetModTime takes Unix nanoseconds.
+	SetModTime(t int64) error
+	Sync() error
+	Close() error
+}
+
+// Info describes a file. Times are Unix nanoseconds. Where the system keeps no
+// change time, ChangeTime is ModTime; where it has no such numbers, the rest
+// are zero.
+type Info struct {
+	Mode                fs.FileMode
+	Size                int64
+	ModTime, ChangeTime int64
+	Device, Inode       uint64
+	UID, GID            int
+}
+
+// Volume describes the file system that a directory is on.
+type Volume struct {
+	// Free is the number of bytes that an ordinary user can still write.
+	Free int64
+	// NFS is set on an NFS mount, and Disk on a file system known to belong
+	// to this host alone. Both are unset on the others.
+	NFS, Disk bool
+}
+
+// ErrLink reports a link that a call refused to follow.
+var ErrLink = errors.New("a symbolic link is in the way, and fcache does not follow links; remove it")
+
+// Absent reports whether err says that there is no regular file to be had
+// under a name: nothing is there, or something that fcache did not make.
+func Absent(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrLink) ||
+		errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.EISDIR) ||
+		errors.Is(err, syscall.ESPIPE) || errors.Is(err, syscall.ENXIO)
+}
+
+// Stale reports whether err says that another NFS client removed an open file.
+func Stale(err error) bool { return errors.Is(err, syscall.ESTALE) }
+
+// Full reports whether err says that the disk or the user's quota is full.
+func Full(err error) bool {
+	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || fullOnThisSystem(err)
+}

@@ -1,0 +1,39 @@
+//go:build unix
+
+package fsys
+
+import (
+	"errors"
+	"io/fs"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	hasModes  = true
+	syncsDirs = true
+	nonblock  = syscall.O_NONBLOCK
+)
+
+func transient(error) bool { return false }
+
+func fullOnThisSystem(error) bool { return false }
+
+// Describe converts what package os says of a file.
+func Describe(fi fs.FileInfo) Info {
+	t := fi.ModTime().UnixNano()
+	info := Info{Mode: fi.Mode(), Size: fi.Size(), ModTime: t, ChangeTime: t}
+	if st, ok := fi.Sys().(*syscall.Stat_t); ok {
+		info.Device, info.Inode = uint64(st.Dev), st.Ino //nolint:unconvert // The type varies by system.
+		info.UID, info.GID = int(st.Uid), int(st.Gid)
+	}
+	return info
+}
+
+// ReadOnly reports whether dir is on a read-only mount or closed to this
+// user's writes.
+func ReadOnly(dir string) bool {
+	err := unix.Faccessat(unix.AT_FDCWD, dir, unix.W_OK, unix.AT_EACCESS)
+	return errors.Is(err, unix.EROFS) || errors.Is(err, unix.EACCES)
+}

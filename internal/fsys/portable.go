@@ -1,0 +1,198 @@
+package fsys
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// Portable returns the FS that works on every system. It is built on os.Root,
+// which on Windows opens files with delete sharing and renames and removes
+// them with POSIX semantics, so an entry can be replaced while it is read.
+func Portable(root string) FS { return portable(root) }
+
+type portable string
+
+// listBatch bounds the memory that listing a huge directory takes.
+const listBatch = 1024
+
+func (p portable) Root() string { return string(p) }
+
+// do runs one call on the root. It waits out the short refusals that Windows
+// gives while another program, such as a virus scanner, has a file open.
+func (p portable) do(f func(*os.Root) error) error {
+	root, err := os.OpenRoot(string(p))
+	if err != nil {
+		return err
+	}
+	defer root.Close()
+	err = f(root)
+	for pause := time.Millisecond; transient(err) && pause < time.Second; pause *= 2 {
+		time.Sleep(pause)
+		err = f(root)
+	}
+	// Package os has no value to compare this error with.
+	if err != nil && strings.HasSuffix(err.Error(), "path escapes from parent") {
+		return errors.Join(err, ErrLink)
+	}
+	return err
+}
+
+func (p portable) openFile(name string, flag int, perm fs.FileMode) (f *os.File, err error) {
+	err = p.do(func(r *os.Root) error {
+		f, err = r.OpenFile(name, flag|nonblock, perm)
+		return err
+	})
+	return f, err
+}
+
+func (p portable) OpenOS(name string, a Access) (*os.File, error) {
+	if a&Write != 0 {
+		return p.openFile(name, os.O_RDWR, 0)
+	}
+	return p.openFile(name, os.O_RDONLY, 0)
+}
+
+func (p portable) Open(name string, a Access) (File, error) {
+	f, err := p.OpenOS(name, a)
+	if err != nil {
+		return nil, err
+	}
+	return &osFile{File: f, fs: p, name: name, writeThrough: a&Uncached != 0}, nil
+}
+
+func (p portable) Create(name string, perm fs.FileMode) (File, error) {
+	f, err := p.openFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, perm)
+	if err != nil {
+		return nil, err
+	}
+	return &osFile{File: f, fs: p, name: name}, nil
+}
+
+func (p portable) Mkdir(name string, perm fs.FileMode) error {
+	return p.do(func(r *os.Root) error { return r.Mkdir(name, perm) })
+}
+
+func (p portable) Rename(from, to string) error {
+	return p.do(func(r *os.Root) error { return r.Rename(from, to) })
+}
+
+func (p portable) Link(from, to string) error {
+	return p.do(func(r *os.Root) error { return r.Link(from, to) })
+}
+
+func (p portable) Remove(name string) error { return p.remove(name, false, syscall.EISDIR) }
+
+func (p portable) RemoveDir(name string) error { return p.remove(name, true, syscall.ENOTDIR) }
+
+func (p portable) remove(name string, dir bool, wrongKind error) error {
+	return p.do(func(r *os.Root) error {
+		if info, err := r.Lstat(name); err == nil && info.IsDir() != dir {
+			return &fs.PathError{Op: "remove", Path: filepath.Join(string(p), name), Err: wrongKind}
+		}
+		return r.Remove(name)
+	})
+}
+
+func (p portable) Stat(name string) (info Info, err error) {
+	err = p.do(func(r *os.Root) error {
+		fi, err := r.Lstat(name)
+		if err == nil {
+			info = Describe(fi)
+		}
+		return err
+	})
+	return info, err
+}
+
+func (p portable) List(dir string, stat bool, f func(string, Info) error) error {
+	d, err := p.openFile(dir, os.O_RDONLY, 0)
+	if err != nil {
+		return err
+	}
+	defer d.Close()
+	for {
+		children, readErr := d.ReadDir(listBatch)
+		for _, child := range children {
+			info := Info{Mode: child.Type()}
+			if stat {
+				if info, err = p.Stat(path.Join(dir, child.Name())); Absent(err) {
+					continue
+				} else if err != nil {
+					return err
+				}
+			}
+			if err := f(child.Name(), info); err != nil {
+				return err
+			}
+		}
+		if errors.Is(readErr, io.EOF) {
+			return nil
+		} else if readErr != nil {
+			return readErr
+		}
+	}
+}
+
+func (p portable) Chmod(name string, mode fs.FileMode) error {
+	return p.do(func(r *os.Root) error { return r.Chmod(name, mode) })
+}
+
+func (p portable) Chown(name string, uid, gid int) error {
+	return p.do(func(r *os.Root) error { return r.Lchown(name, uid, gid) })
+}
+
+func (p portable) SyncDir(name string) error {
+	if !syncsDirs {
+		return nil
+	}
+	d, err := p.openFile(name, os.O_RDONLY, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(d.Sync(), d.Close())
+}
+
+// Refresh has nothing to do: os.Root opens each directory on a name's way.
+func (portable) Refresh(string) {}
+
+type osFile struct {
+	*os.File
+	fs           portable
+	name         string
+	writeThrough bool
+}
+
+func (f *osFile) ReadAt(p []byte, off int64) (int, error) {
+	n, err := f.File.ReadAt(p, off)
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return n, err
+}
+
+func (f *osFile) WriteAt(p []byte, off int64) error {
+	_, err := f.File.WriteAt(p, off)
+	if err == nil && f.writeThrough {
+		err = f.Sync()
+	}
+	return err
+}
+
+func (f *osFile) Stat() (Info, error) {
+	fi, err := f.File.Stat()
+	if err != nil {
+		return Info{}, err
+	}
+	return Describe(fi), nil
+}
+
+func (f *osFile) SetModTime(t int64) error {
+	return f.fs.do(func(r *os.Root) error { return r.Chtimes(f.name, time.Time{}, time.Unix(0, t)) })
+}

@@ -1,0 +1,27 @@
+package fsys
+
+import (
+	"io/fs"
+
+	"golang.org/x/sys/unix"
+)
+
+// zfsMagic is not in package unix, as ZFS is not in the kernel's tree.
+const zfsMagic = 0x2fc12fc1
+
+// VolumeOf describes the file system that dir is on.
+func VolumeOf(dir string) (Volume, error) {
+	var st unix.Statfs_t
+	if err := retry(func() error { return unix.Statfs(dir, &st) }); err != nil {
+		return Volume{}, &fs.PathError{Op: "statfs", Path: dir, Err: err}
+	}
+	v := Volume{Free: int64(st.Bavail * uint64(st.Frsize))}
+	switch uint32(st.Type) {
+	case unix.NFS_SUPER_MAGIC:
+		v.NFS = true
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC,
+		unix.TMPFS_MAGIC, unix.OVERLAYFS_SUPER_MAGIC, zfsMagic:
+		v.Disk = true
+	}
+	return v, nil
+}

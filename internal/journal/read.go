@@ -1,0 +1,114 @@
+package journal
+
+import (
+	"errors"
+
+	"github.com/fcache/fcache/internal/fsys"
+)
+
+// maxSegment is far beyond what writers let a segment reach. It keeps a file
+// that something else has grown from being read into memory.
+const maxSegment = 1 << 30
+
+func (j Files) readFrom(seq, offset int64) ([]byte, error) {
+	f, size, err := j.open(seq, fsys.Read)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	if size < offset || size > maxSegment {
+		return nil, ErrDamaged
+	}
+	data := make([]byte, size-offset)
+	n, err := f.ReadAt(data, offset)
+	return data[:n], err
+}
+
+// Reading is how far a read of the journal got.
+type Reading struct {
+	// End is where to go on from.
+	End Position
+	// State is that of the last frame read.
+	State State
+	// InFlight holds the operations of a write that is under way, or whose
+	// writer died. They were not passed on.
+	InFlight Ops
+	// Torn says that something that is no frame follows End. It may be a frame
+	// that is being written.
+	Torn bool
+}
+
+// ReadSegment calls f for each operation from a position to the end of its
+// segment. It needs no lock. It fails with ErrDamaged, after the operations
+// that it could read, also where the segment has been folded and dropped.
+func (j Files) ReadSegment(from Position, f func(Op)) (Reading, error) {
+	r := Reading{End: from}
+	data, err := j.readFrom(from.Seq, from.Offset)
+	if err != nil {
+		return r, err
+	}
+	var frame Frame
+	for len(data) > 0 {
+		n := frame.parse(data)
+		if n == 0 {
+			if r.Torn = true; frame.parseLast(data) {
+				return r, ErrDamaged // Sound frames follow, so it is not just unfinished.
+			}
+			break
+		}
+		if frame.State.Chain != from.Chain || frame.State.Seq != from.Seq {
+			return r, ErrDamaged
+		}
+		if data = data[n:]; frame.Status == Pending && new(Frame).parse(data) == 0 {
+			r.InFlight = frame.Ops
+			break
+		}
+		if err := frame.Ops.Each(f); err != nil {
+			return r, err
+		}
+		if r.State = frame.State; frame.State.Has(Sealed) {
+			break // End stays before the seal, which leads the next read onward.
+		}
+		r.End.Offset += int64(n)
+	}
+	if r.End == from && !r.State.Has(Sealed) && r.InFlight == nil {
+		return r, j.confirm(from)
+	}
+	return r, nil
+}
+
+// confirm checks that the file of a position still holds its segment.
+func (j Files) confirm(p Position) error {
+	f, _, err := j.open(p.Seq, fsys.Read)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	var start [frameHead + 1 + 2*10]byte // As far as the chain and the number.
+	n, err := f.ReadAt(start[:], 0)
+	if err != nil {
+		return err
+	}
+	d := decoder{rest: start[:n]}
+	d.take(frameHead + 1)
+	if d.signed() != p.Chain || d.signed() != p.Seq || d.err != nil {
+		return ErrDamaged
+	}
+	return nil
+}
+
+// Read is ReadSegment to the end of the journal.
+func (j Files) Read(from Position, f func(Op)) (Reading, error) {
+	r, err := j.ReadSegment(from, f)
+	for err == nil && r.State.Has(Sealed) {
+		start := Position{from.Chain, r.End.Seq + 1, 0}
+		next, nextErr := j.ReadSegment(start, f)
+		if next.End == start && !next.State.Has(Sealed) && (nextErr == nil || errors.Is(nextErr, ErrDamaged) && !next.Torn) {
+			// It is not begun, provided that its forerunner is still there.
+			r.InFlight = next.InFlight
+			return r, j.confirm(r.End)
+		}
+		r, err = next, nextErr
+	}
+	return r, err
+}

@@ -1,0 +1,122 @@
+package journal
+
+import (
+	"encoding/binary"
+	"math"
+
+	"github.com/fcache/fcache/internal/entry"
+)
+
+// Totals is the room that some entries take.
+type Totals struct {
+	Entries int64
+	Bytes   int64 // of values
+	Disk    int64 // of files, in whole blocks
+}
+
+// BlockSize is the allocation unit of nearly every file system.
+const BlockSize = 4096
+
+// TotalsOf returns the room that one entry takes.
+func TotalsOf(h *entry.Header) Totals {
+	return Totals{1, h.Size, (h.Len + h.Size + BlockSize - 1) / BlockSize * BlockSize}
+}
+
+// Plus returns t + o.
+func (t Totals) Plus(o Totals) Totals {
+	return Totals{t.Entries + o.Entries, t.Bytes + o.Bytes, t.Disk + o.Disk}
+}
+
+// Minus returns t - o.
+func (t Totals) Minus(o Totals) Totals {
+	return Totals{t.Entries - o.Entries, t.Bytes - o.Bytes, t.Disk - o.Disk}
+}
+
+// Record is what the journal and the index know of an entry: when it was last
+// used, and its header less the value's checksum, the metadata and the sources.
+type Record struct {
+	entry.Header
+	Used int64
+}
+
+// Append appends the record's encoding, in which Used is the first 8 bytes.
+func (r *Record) Append(b []byte) []byte {
+	b = binary.LittleEndian.AppendUint64(b, uint64(r.Used))
+	b = binary.LittleEndian.AppendUint64(b, uint64(r.Created))
+	b = binary.LittleEndian.AppendUint64(b, r.Version)
+	for _, n := range [...]int64{r.Len, r.Size, r.Expires, r.Stale} {
+		b = binary.AppendUvarint(b, uint64(n))
+	}
+	b = appendString(appendString(b, r.Namespace), r.Key)
+	for _, tag := range r.Tags {
+		b = appendString(b, tag)
+	}
+	return b
+}
+
+// ParseRecord is the inverse of Append. With brief set it leaves out the name
+// and the tags, and allocates nothing.
+func ParseRecord(b []byte, brief bool) (Record, error) {
+	d := decoder{rest: b}
+	var r Record
+	r.Used, r.Created, r.Version = int64(d.fixed()), int64(d.fixed()), d.fixed()
+	r.Len, r.Size, r.Expires, r.Stale = d.natural(), d.natural(), d.natural(), d.natural()
+	if !brief {
+		r.Namespace, r.Key = string(d.bytes()), string(d.bytes())
+		for len(d.rest) > 0 {
+			r.Tags = append(r.Tags, string(d.bytes()))
+		}
+	}
+	return r, d.err
+}
+
+func appendString(b []byte, s string) []byte {
+	return append(binary.AppendUvarint(b, uint64(len(s))), s...)
+}
+
+// decoder takes values off the front of rest. Once it has failed it is empty.
+type decoder struct {
+	rest []byte
+	err  error
+}
+
+func (d *decoder) fail() { d.rest, d.err = nil, ErrDamaged }
+
+func (d *decoder) take(n int64) []byte {
+	if n > int64(len(d.rest)) {
+		d.fail()
+		return nil
+	}
+	b := d.rest[:n]
+	d.rest = d.rest[n:]
+	return b
+}
+
+func (d *decoder) fixed() uint64 {
+	if b := d.take(8); b != nil {
+		return binary.LittleEndian.Uint64(b)
+	}
+	return 0
+}
+
+func (d *decoder) natural() int64 {
+	v, n := binary.Uvarint(d.rest)
+	if n <= 0 || v > math.MaxInt64 {
+		d.fail()
+		return 0
+	}
+	d.rest = d.rest[n:]
+	return int64(v)
+}
+
+func (d *decoder) signed() int64 {
+	v, n := binary.Varint(d.rest)
+	if n <= 0 {
+		d.fail()
+		return 0
+	}
+	d.rest = d.rest[n:]
+	return v
+}
+
+func (d *decoder) bytes() []byte { return d.take(d.natural()) }

@@ -1,0 +1,155 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"syscall"
+	"time"
+
+	"github.com/fcache/fcache/index"
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
+)
+
+// maxSettings is a thousand times what the settings file needs.
+const maxSettings = 1 << 20
+
+// config is the settings and what follows from them. It is never changed.
+type config struct {
+	settings.Settings
+	text []byte
+	file fsys.Info // of the settings file
+	// boot stands for this boot and device, or is 0 where a reboot of this
+	// host says nothing about the cache.
+	boot int64
+	// remote says that other hosts change the files behind this one's caches.
+	remote bool
+
+	dir         fsys.Dir
+	locks, keys lockmode.Locker
+	journal     journal.Files
+	index       *index.Index
+}
+
+func (c *config) limited() bool { return c.MaxSize > 0 || c.MaxEntries > 0 }
+
+func (c *config) path(id entry.ID) string { return tree.Path(id, c.Depth) }
+
+// freshen is called before a file that another host may have changed is used.
+func (c *config) freshen(name string) {
+	if c.remote {
+		c.dir.Refresh(path.Dir(name))
+	}
+}
+
+func (s *Store) newConfig(set settings.Settings) (*config, error) {
+	if s.volume.NFS && set.Lock == lockmode.Local && !s.opts.AnyLock {
+		return nil, fmt.Errorf("%s is on an NFS mount, where lock mode local does not keep hosts apart; convert the cache with: fcache -d %q config lock nfs", s.Root(), s.Root())
+	}
+	root, err := s.fs.Stat(".")
+	if err != nil {
+		return nil, err
+	}
+	c := &config{
+		Settings: set,
+		remote:   set.Lock == lockmode.NFS && !s.volume.Disk,
+		dir:      fsys.Dir{FS: s.fs, Umask: set.Umask, Owner: fsys.OwnerFor(root)},
+	}
+	if !c.remote && !s.volume.NFS {
+		c.boot = bootOn(root.Device)
+	}
+	c.locks, c.keys = s.lockers(set.Lock, c.dir)
+	c.journal = journal.Files{Dir: c.dir}
+	if c.remote && s.volume.NFS {
+		c.journal.Access = fsys.Uncached
+	}
+	var lockIndex func() (lockmode.Lock, error)
+	if !s.readOnly {
+		lockIndex = func() (lockmode.Lock, error) { return s.take(context.Background(), c.locks, indexLock, s.patience()) }
+	}
+	c.index = index.New(c.journal, set.Lock == lockmode.NFS, lockIndex)
+	return c, nil
+}
+
+// reload reads the settings file.
+func (s *Store) reload() (*config, error) {
+	s.reloadMu.Lock()
+	defer s.reloadMu.Unlock()
+	old := s.conf.Load()
+	if s.volume.NFS || old != nil && old.remote {
+		s.fs.Refresh(".")
+	}
+	text, file, err := fsys.ReadFile(s.fs, settings.FileName, maxSettings)
+	if fsys.Stale(err) {
+		text, file, err = fsys.ReadFile(s.fs, settings.FileName, maxSettings)
+	}
+	if errors.Is(err, syscall.ENOTDIR) {
+		return nil, fmt.Errorf("%s is %w: it is a file, not a directory", s.Root(), ErrNotCache)
+	} else if err != nil {
+		return nil, err
+	}
+	if old != nil && old.file == file && string(old.text) == string(text) {
+		return old, nil
+	}
+	set, err := settings.Parse(text)
+	if errors.Is(err, settings.ErrNewerFormat) {
+		return nil, fmt.Errorf("%s: %w", s.Abs(settings.FileName), err)
+	} else if err != nil {
+		return nil, settingsError{fmt.Errorf("%s: %w; correct the file, or run fcache fsck", s.Abs(settings.FileName), err)}
+	}
+	c, err := s.newConfig(set)
+	if err != nil {
+		return nil, err
+	}
+	c.text, c.file = text, file
+	s.conf.Store(c)
+	return c, nil
+}
+
+// refresh reloads the settings if their file looks changed. While the file is
+// gone the last settings hold; the next write puts it back.
+func (s *Store) refresh() (*config, error) {
+	c := s.conf.Load()
+	file, err := s.fs.Stat(settings.FileName)
+	if err == nil && file == c.file || errors.Is(err, fs.ErrNotExist) {
+		return c, nil
+	}
+	return s.reloadIfThere()
+}
+
+func (s *Store) reloadIfThere() (*config, error) {
+	c, err := s.reload()
+	if errors.Is(err, fs.ErrNotExist) {
+		return s.conf.Load(), nil
+	}
+	return c, err
+}
+
+// Settings returns the settings as they are now.
+func (s *Store) Settings() (settings.Settings, error) {
+	c, err := s.reloadIfThere()
+	if err != nil {
+		return settings.Settings{}, err
+	}
+	return c.Settings, nil
+}
+
+// Remote reports whether other hosts change the files behind this one's caches.
+func (s *Store) Remote() bool { return s.conf.Load().remote }
+
+// KnownSettings returns the settings as they were last read.
+func (s *Store) KnownSettings() settings.Settings { return s.conf.Load().Settings }
+
+// Path returns the absolute path of an entry's file.
+func (s *Store) Path(id entry.ID) string { return s.Abs(s.conf.Load().path(id)) }
+
+// patience is how long to wait for a lock that is held for the cache's upkeep,
+// which a caller who asked not to wait for other writers did not have in mind.
+func (s *Store) patience() time.Duration { return max(s.opts.LockTimeout, 5*time.Second) }

@@ -1,0 +1,311 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"time"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+const (
+	// maxHeld bytes of a value wait in memory. A value that stays below it is
+	// written with its header in one call.
+	maxHeld = 64 << 10
+	// headerSlack is left in a streamed file for a header that is not known yet.
+	headerSlack = 512
+	// minFreed is the least that is evicted when the disk is full, as the
+	// journal and the directories need blocks too.
+	minFreed = 32 << 10
+)
+
+// Draft is an entry's file being written, with no lock held. It is for one
+// goroutine. Discard must be called in the end, whatever else was.
+type Draft struct {
+	s    *Store
+	conf *config
+	id   entry.ID
+
+	temp string
+	file fsys.File
+	room int64 // for the header, before the value
+	beat *heartbeat
+
+	size int64
+	sum  uint32
+	held []byte // the end of the value, not in the file yet
+
+	record  journal.Record
+	retimed bool  // it is the old value with a new expiry
+	loaded  bool  // it comes from the holder of the entry's Claim
+	evicted int64 // for it, from a full disk
+}
+
+// NewDraft begins an entry.
+func (s *Store) NewDraft(name entry.Name) (*Draft, error) {
+	d := &Draft{}
+	return d, d.init(s, name)
+}
+
+func (d *Draft) init(s *Store, name entry.Name) (err error) {
+	if d.s, d.id = s, name.ID(); s.readOnly {
+		return ErrReadOnly
+	}
+	if d.conf, err = s.refresh(); err != nil {
+		return err
+	}
+	return fits(d.conf, d.size)
+}
+
+func fits(c *config, size int64) error {
+	if c.MaxSize > 0 && size > c.MaxSize {
+		return fmt.Errorf("%w of %d bytes; raise max-size to store it", ErrTooLarge, c.MaxSize)
+	}
+	return nil
+}
+
+// Expect makes room for a header like h, unless the file is begun. A header
+// that outgrows its room costs a copy of the value.
+func (d *Draft) Expect(h *entry.Header) {
+	if d.temp == "" {
+		like := *h
+		like.Expires = entry.Never
+		like.Encode(nil, 0)
+		d.room = (like.Len + headerSlack + journal.BlockSize - 1) / journal.BlockSize * journal.BlockSize
+	}
+}
+
+// Write adds all of p to the value or, with an error, none of it.
+func (d *Draft) Write(p []byte) (int, error) {
+	if err := fits(d.conf, d.size+int64(len(p))); err != nil {
+		return 0, err
+	}
+	if len(d.held)+len(p) > maxHeld {
+		if err := d.spill(); err != nil {
+			return 0, err
+		}
+	}
+	if len(p) <= maxHeld {
+		d.held = append(d.held, p...)
+	} else if err := d.writeAt(p, d.room+d.size); err != nil {
+		return 0, err
+	}
+	d.size, d.sum = d.size+int64(len(p)), entry.Checksum(d.sum, p)
+	return len(p), nil
+}
+
+// spill moves what is held to the file.
+func (d *Draft) spill() error {
+	if d.temp == "" {
+		if err := d.create(); err != nil {
+			return err
+		}
+		d.beat = startHeartbeat(d.file)
+	}
+	if err := d.writeAt(d.held, d.room+d.size-int64(len(d.held))); err != nil {
+		return err
+	}
+	d.held = d.held[:0]
+	return nil
+}
+
+func (d *Draft) create() error {
+	name := tree.TempName(tree.Temp + "/")
+	return d.s.restoring(byCaller, func() error {
+		return d.withRoom(0, func() (err error) {
+			if d.file, err = d.conf.dir.NewFile(name); err == nil {
+				d.temp = name
+			}
+			return err
+		})
+	})
+}
+
+func (d *Draft) writeAt(p []byte, off int64) error {
+	return d.withRoom(int64(len(p)), func() error { return d.file.WriteAt(p, off) })
+}
+
+// withRoom runs f, which writes size bytes, and again after evicting for as
+// long as the disk is full and the cache can spare the room.
+func (d *Draft) withRoom(size int64, f func() error) error {
+	err := f()
+	if fsys.Full(err) && d.s.sweepTemporaries() {
+		err = f()
+	}
+	for size = max(size, minFreed); fsys.Full(err); size *= 2 {
+		freed := d.s.freeSpace(size, d.evicted, d.id)
+		if d.evicted += freed; freed == 0 {
+			return fmt.Errorf("the disk that holds %s is full; free some space, or set max-size or min-free: %w", d.s.Root(), err)
+		}
+		err = f()
+	}
+	return err
+}
+
+// Finish completes the file with the header h, in which it fills in what the
+// caller cannot know. If it fails, CopyTo may still get the value back.
+func (d *Draft) Finish(h *entry.Header) error {
+	now := d.s.stamp()
+	if !d.retimed {
+		h.Version, h.Created = max(rand.Uint64(), 1), now
+	}
+	if h.Expires == DefaultExpiry {
+		h.Expires = ExpiryAfter(d.conf.DefaultTTL)
+	}
+	h.Size, h.Sum = d.size, d.sum
+	if err := d.writeHeader(h); err != nil {
+		return err
+	}
+	d.record = journal.Record{Header: *h, Used: now}
+	d.beat.stop()
+	_ = d.file.SetModTime(h.ModTime()) // Without it, fsck only has more to read.
+	if d.s.opts.Sync {
+		if err := d.file.Sync(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// ExpiryAfter returns the Expires of an entry that lives for ttl from now.
+func ExpiryAfter(ttl time.Duration) int64 {
+	if ttl == 0 {
+		return 0
+	}
+	now := time.Now().UnixNano()
+	return max(now+min(int64(ttl), entry.Never-1-now), 1)
+}
+
+func (d *Draft) writeHeader(h *entry.Header) error {
+	buf := entry.BorrowChunk()
+	defer entry.ReturnChunk(buf)
+	if d.temp == "" {
+		header := h.Encode(buf[:], 0)
+		if err := d.create(); err != nil {
+			return err
+		}
+		if d.room = h.Len; len(d.held) <= maxHeld {
+			return d.writeAt(append(header, d.held...), 0)
+		}
+		if err := d.writeAt(header, 0); err != nil {
+			return err
+		}
+		return d.writeAt(d.held, d.room)
+	}
+	header := h.Encode(buf[:], d.room)
+	if h.Len > d.room {
+		if err := d.widen(h.Len); err != nil {
+			return err
+		}
+	}
+	if err := d.spill(); err != nil {
+		return err
+	}
+	return d.writeAt(header, 0)
+}
+
+// widen moves the value to a file with more room for the header.
+func (d *Draft) widen(room int64) error {
+	wider := &Draft{loaded: d.loaded, s: d.s, conf: d.conf, id: d.id, room: room, retimed: d.retimed, evicted: d.evicted}
+	defer wider.Discard()
+	if err := d.CopyTo(wider); err != nil {
+		return err
+	}
+	*d, *wider = *wider, *d
+	return nil
+}
+
+// CopyTo writes the value so far to w, and fails if the disk has not kept it.
+func (d *Draft) CopyTo(w io.Writer) error {
+	buf := entry.BorrowChunk()
+	defer entry.ReturnChunk(buf)
+	var sum uint32
+	for off, end := int64(0), d.size-int64(len(d.held)); off < end; off += entry.ChunkSize {
+		part := buf[:min(entry.ChunkSize, end-off)]
+		if _, err := io.ReadFull(entry.Section(d.file, d.room+off, end-off), part); err != nil {
+			return err
+		}
+		sum = entry.Checksum(sum, part)
+		if _, err := w.Write(part); err != nil {
+			return err
+		}
+	}
+	if entry.Checksum(sum, d.held) != d.sum {
+		return errors.New("the disk did not keep what was written to it")
+	}
+	_, err := w.Write(d.held)
+	return err
+}
+
+// OpenValue returns a reader of a finished draft, which outlives it.
+func (d *Draft) OpenValue() (*entry.Value, error) {
+	if int64(len(d.held)) == d.size {
+		return entry.MemoryValue(d.record.Header, d.held), nil
+	}
+	if d.s.volume.NFS { // There a write's failure may show only now.
+		if err := d.file.Sync(); err != nil {
+			return nil, err
+		}
+	}
+	f, err := d.conf.dir.Open(d.temp, fsys.Read)
+	if err != nil {
+		return nil, err
+	}
+	return entry.WrittenValue(d.record.Header, f), nil
+}
+
+// Seal closes a finished draft, and returns the change that would install it.
+func (d *Draft) Seal() (Change, error) {
+	err := d.file.Close()
+	d.file = nil
+	return Change{ID: d.id, Record: &d.record, From: d.temp}, err
+}
+
+// Install makes a finished draft the entry, if cond, which may be nil, holds.
+func (d *Draft) Install(cond Condition) error {
+	if _, err := d.Seal(); err != nil {
+		return err
+	}
+	install := func() error {
+		return d.s.persist(context.Background(), func(tx *Tx) error { return tx.install(d, cond) })
+	}
+	err := install()
+	// A Full error from min-free is not one that more evicting could cure.
+	if fsys.Full(err) && !errors.Is(err, errMinFree) {
+		err = d.withRoom(0, install)
+	}
+	if err != nil {
+		return err
+	}
+	d.temp = ""
+	return d.s.syncEntries(d.id)
+}
+
+// follow holds the draft to settings that changed while it was written.
+func (d *Draft) follow(c *config) error {
+	if c.Umask != d.conf.Umask {
+		if err := c.dir.Chmod(d.temp, c.dir.FileMode()); err != nil {
+			return err
+		}
+	}
+	d.conf = c
+	return fits(c, d.size)
+}
+
+// Discard removes the draft's file, unless it was installed.
+func (d *Draft) Discard() {
+	d.beat.stop()
+	if d.file != nil {
+		_ = d.file.Close()
+	}
+	if d.temp != "" && d.conf.dir.Remove(d.temp) != nil {
+		_ = d.conf.dir.Remove(d.temp) // No sweep takes it while this process lives.
+	}
+	d.file, d.temp = nil, ""
+}

@@ -1,0 +1,164 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+// checkWait is how long a question waits for a resync that is only a
+// precaution, as after a restart, before it is answered from the index as it is.
+const checkWait = 2 * time.Second
+
+// AskResync makes a resync due. See journal.State.AskResync.
+func (s *Store) AskResync(lost journal.Flags, why string) error {
+	return s.write(inBackground, s.patience(), func(tx *Tx) error {
+		tx.askResync(lost, why)
+		return tx.Save()
+	})
+}
+
+func (s *Store) startHealing() {
+	if s.opts.Heal == nil || !s.chores.heal.ready() {
+		return
+	}
+	s.start(&s.chores.heal, "resync", func(ctx context.Context) error {
+		// Leave it to whoever is at it already.
+		l, err := s.hold(ctx, resyncLock, 0, inBackground)
+		if err != nil {
+			return err
+		}
+		if err := l.Unlock(); err != nil {
+			return err
+		}
+		return s.opts.Heal(ctx, s.Root())
+	})
+}
+
+// mend carries out the resync that cause calls for.
+func (s *Store) mend(ctx context.Context, cause error) error {
+	if s.readOnly {
+		return fmt.Errorf("%w; run fcache fsck as a user who may write to %s", cause, s.Root())
+	}
+	if !errors.Is(cause, errResyncFirst) {
+		// If a resync is under way, cause may be just what it is mending.
+		if err := s.heal(ctx); err != nil {
+			return err
+		}
+		if _, err := s.Audit(); err == nil && errors.Is(cause, query.ErrDamaged) {
+			return nil
+		}
+		if err := s.AskResync(journal.IndexLost, cause.Error()); err != nil {
+			return err
+		}
+	}
+	if s.opts.Heal == nil {
+		return cause
+	}
+	return s.heal(ctx)
+}
+
+func (s *Store) heal(ctx context.Context) error {
+	if s.opts.Heal == nil {
+		return nil
+	}
+	return s.opts.Heal(ctx, s.Root())
+}
+
+// mending runs f, and again after a resync if it meets damage.
+func (s *Store) mending(ctx context.Context, f func() error) error {
+	err := f()
+	for try := 0; errors.Is(err, query.ErrDamaged) && try < maxMends; try++ {
+		if err := s.mend(ctx, err); err != nil {
+			return err
+		}
+		err = f()
+	}
+	return err
+}
+
+// State returns the shared state, with this handle's counts in it. If the
+// write lock is not to be had at once it does without, so that a question is
+// never held up by a stuck writer.
+func (s *Store) State() (st journal.State, err error) {
+	err = s.write(byCaller, flushWait, func(tx *Tx) error {
+		tx.noticeLostIndex()
+		err := tx.flushTally()
+		if err == nil && tx.State != tx.log.Last.State {
+			err = tx.Save()
+		}
+		st = tx.State
+		return err
+	})
+	if errors.Is(err, ErrReadOnly) || errors.Is(err, ErrLockTimeout) {
+		return s.PeekState()
+	}
+	if fsys.Full(err) && st.Chain != 0 {
+		return st, nil
+	}
+	return st, err
+}
+
+// PeekState returns the shared state without a lock. It may include a write
+// that is under way.
+func (s *Store) PeekState() (journal.State, error) {
+	var log journal.Log
+	defer log.Close()
+	err := log.Open(s.conf.Load().journal, fsys.Read)
+	for pause := time.Millisecond; errors.Is(err, journal.ErrDamaged); pause *= 4 {
+		if pause > 100*time.Millisecond {
+			return journal.State{}, fmt.Errorf("%s: %w; run fcache fsck", s.Root(), err)
+		}
+		time.Sleep(pause) // A frame may be half written.
+		err = log.Open(s.conf.Load().journal, fsys.Read)
+	}
+	return log.Last.State, err
+}
+
+// SettledState is State after any resync that is due.
+func (s *Store) SettledState(ctx context.Context) (journal.State, error) {
+	st, err := s.State()
+	if err != nil || !st.Has(journal.ResyncDue) || s.readOnly {
+		return st, err
+	}
+	wait, needed := ctx, st.Has(journal.TotalsLost|journal.IndexLost)
+	if !needed {
+		var cancel context.CancelFunc
+		wait, cancel = context.WithTimeout(ctx, checkWait)
+		defer cancel()
+	}
+	// On a full disk a stale answer serves better than none: it is how the
+	// user finds what to delete.
+	if err := s.heal(wait); err != nil && needed && !fsys.Full(err) {
+		return st, err
+	}
+	return s.State()
+}
+
+// Audit checks the index and the journal against each other.
+func (s *Store) Audit() (audit query.Audit, err error) {
+	err = s.asking(func(c *config) (err error) {
+		audit, err = c.index.Audit()
+		for seq := int64(0); seq < 2 && err == nil; seq++ { // The idle file is needed too.
+			if _, err = s.fs.Stat(tree.Journal(seq)); fsys.Absent(err) {
+				err = fmt.Errorf("%w: %w", query.ErrDamaged, journal.ErrDamaged)
+			}
+		}
+		return err
+	})
+	return audit, err
+}
+
+// Repair is Write for many repairs in a row, which must not outrun the folds.
+func (s *Store) Repair(ctx context.Context, f func(*Tx) error) error {
+	if s.overloaded.Load() {
+		s.foldNow(ctx)
+	}
+	return s.Write(f)
+}

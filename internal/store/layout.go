@@ -1,0 +1,218 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
+)
+
+// makeRoot makes a directory and its missing parents with the cache's mode.
+// Root gives them to the owner of the directory that they are made in.
+func makeRoot(dir string, umask fs.FileMode) error {
+	parent := filepath.Dir(dir)
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || parent == dir {
+		return err
+	}
+	if err := makeRoot(parent, umask); err != nil {
+		return err
+	}
+	if err := os.Mkdir(dir, 0o777&^umask); errors.Is(err, fs.ErrExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	above, err := os.Stat(parent)
+	if err != nil {
+		return err
+	}
+	_ = fsys.Portable(parent).SyncDir(".") // Not every parent may be read.
+	return conformRoot(fsys.Dir{FS: fsys.Portable(dir), Umask: umask, Owner: fsys.OwnerFor(fsys.Describe(above))})
+}
+
+// conformRoot gives the root the cache's mode, unless it is another user's.
+func conformRoot(d fsys.Dir) error {
+	info, err := d.Stat(".")
+	if err == nil {
+		err = d.Conform(".", info)
+	}
+	if errors.Is(err, fs.ErrPermission) {
+		return nil
+	}
+	return err
+}
+
+// content is what a directory without a settings file holds.
+type content struct {
+	sample  string // the name of something, if it is not empty
+	strange bool   // a name that a cache would not have
+}
+
+func (s *Store) content() (content, error) {
+	var c content
+	err := s.fs.List(".", false, func(name string, _ fsys.Info) error {
+		if !tree.Tolerated(name) && !strings.HasPrefix(name, tree.RootTemp) {
+			c.sample = name
+			c.strange = c.strange || !slices.Contains(tree.Dirs, name) && name != tree.Tag && name != settings.FileName
+		}
+		return nil
+	})
+	return c, err
+}
+
+// HasTag reports whether the root has the tag file that fcache writes.
+func (s *Store) HasTag() bool {
+	text, _, err := fsys.ReadFile(s.fs, tree.Tag, maxSettings)
+	return err == nil && bytes.Contains(text, []byte(tree.TagMark))
+}
+
+// recognized reports whether the directory is a cache, settings aside.
+func (s *Store) recognized() bool {
+	if s.HasTag() {
+		return true
+	}
+	_, found := s.depthOfTree()
+	return found || s.depthInJournal() >= 0
+}
+
+func (s *Store) notCache(c content) error {
+	return fmt.Errorf("%s is %w: it holds other files, such as %q; choose a new or empty directory", s.Root(), ErrNotCache, c.sample)
+}
+
+// openWithoutSettings makes a new cache, or says why it will not.
+func (s *Store) openWithoutSettings() error {
+	c, err := s.content()
+	if err != nil {
+		return err
+	}
+	if c.sample != "" {
+		known := s.recognized()
+		// The settings come first, so if another process is making the cache
+		// they are there by now.
+		if _, err := s.reload(); !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		if !known {
+			return s.notCache(c)
+		}
+		if _, holdsEntries := s.depthOfTree(); holdsEntries || s.opts.Salvage {
+			return settingsError{fmt.Errorf("%s is missing; restore it, or run fcache fsck", s.Abs(settings.FileName))}
+		}
+	}
+	if s.opts.Create == nil {
+		return fmt.Errorf("%s: %w", s.Root(), ErrNoCache)
+	}
+	if s.readOnly {
+		return fmt.Errorf("cannot make a cache in %s: %w", s.Root(), fs.ErrPermission)
+	}
+	first := s.defaults()
+	s.opts.Create(&first)
+	conf, err := s.newConfig(first)
+	if err != nil {
+		return err
+	}
+	conf.text = first.Marshal()
+	s.conf.Store(conf)
+	if err := s.restoring(byCaller, func() error { return s.restore(byCaller) }); err != nil {
+		return err
+	}
+	s.Log.Debug("created the cache", "dir", s.Root())
+	// The first holder of the write lock starts the journal, be it another.
+	if err = s.Write(func(*Tx) error { return nil }); errors.Is(err, ErrLockTimeout) {
+		return nil
+	}
+	return err
+}
+
+func (s *Store) defaults() settings.Settings {
+	set := settings.Default()
+	if s.volume.NFS {
+		set.Lock = lockmode.NFS
+	}
+	return set
+}
+
+// RestoreLayout puts back whatever is missing of the root, the settings, the
+// fixed directories and the tag.
+func (s *Store) RestoreLayout() error { return s.restore(byCaller) }
+
+func (s *Store) restore(w who) error {
+	c, err := s.reload()
+	if errors.Is(err, fs.ErrNotExist) && w == byCaller {
+		if err = s.restoreSettings(s.conf.Load()); err == nil {
+			c, err = s.reload()
+		}
+	}
+	if err != nil {
+		return err
+	}
+	for _, dir := range []string{tree.Temp, tree.Index, tree.KeyLocks, tree.Loads} {
+		if err := c.dir.MakeDirs(dir); err != nil {
+			return err
+		}
+	}
+	if _, err := s.fs.Stat(tree.Tag); errors.Is(err, fs.ErrNotExist) {
+		return s.RestoreTag()
+	}
+	return nil
+}
+
+// RestoreTag writes the tag file.
+func (s *Store) RestoreTag() error {
+	return replaceFile(s.Dir(), tree.Tag, []byte(tree.TagText), false)
+}
+
+// restoreSettings writes a settings file unless someone else gets there first.
+// No lock can decide that, as the settings say which lock to take.
+func (s *Store) restoreSettings(c *config) error {
+	if err := makeRoot(s.Root(), c.Umask); err != nil {
+		return err
+	}
+	content, err := s.content()
+	if err != nil {
+		return err
+	}
+	if content.strange && !s.recognized() {
+		return s.notCache(content)
+	}
+	temp := tree.TempName(tree.RootTemp)
+	if err := c.dir.WriteNew(temp, c.text, true); err != nil {
+		return err
+	}
+	defer c.dir.Remove(temp) //nolint:errcheck // A sweep takes what is left.
+	if err = c.dir.Link(temp, settings.FileName); err != nil {
+		if _, statErr := c.dir.Stat(settings.FileName); statErr == nil || errors.Is(err, fs.ErrExist) {
+			return nil
+		}
+		err = c.dir.Rename(temp, settings.FileName) // The file system has no links.
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(conformRoot(c.dir), c.dir.SyncDir("."))
+}
+
+// replaceFile puts a file in the root, whole or not at all.
+func replaceFile(d fsys.Dir, name string, data []byte, sync bool) error {
+	temp := tree.TempName(tree.RootTemp)
+	if err := d.WriteNew(temp, data, sync); err != nil {
+		return err
+	}
+	if err := d.Rename(temp, name); err != nil {
+		_ = d.Remove(temp)
+		return err
+	}
+	if sync {
+		return d.SyncDir(".")
+	}
+	return nil
+}

@@ -1,0 +1,117 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/owner"
+	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
+)
+
+const (
+	resyncLock = "resync"
+	foldLock   = "fold"
+	writeLock  = "write"
+	indexLock  = "index"
+
+	// forever is the timeout that leaves the waiting to a context.
+	forever time.Duration = -1
+	// maxRestores bounds the race with an rm -rf that is still going on.
+	maxRestores = 20
+)
+
+func bootOn(device uint64) int64 { return int64((owner.Boot()^device)>>1) | 1 }
+
+func (s *Store) lockers(mode lockmode.Mode, dir fsys.Dir) (locks, keys lockmode.Locker) {
+	o := lockmode.Options{Perm: dir.FileMode(), Prepare: dir.Prepare, Root: s.Root()}
+	locks = lockmode.New(mode, s.Abs(tree.Locks), o)
+	o.Transient = true
+	return locks, lockmode.New(mode, s.Abs(tree.KeyLocks), o)
+}
+
+func (s *Store) take(ctx context.Context, from lockmode.Locker, name string, timeout time.Duration) (lockmode.Lock, error) {
+	l, err := from.Lock(ctx, name, timeout)
+	if errors.Is(err, lockmode.ErrTimeout) {
+		return nil, fmt.Errorf("%w (%w); another user of %s is stuck or very busy: try again, or raise the lock timeout", ErrLockTimeout, err, s.Root())
+	}
+	return l, err
+}
+
+// hold takes one of the locks that are held for long, in the cache's present
+// lock mode.
+func (s *Store) hold(ctx context.Context, name string, timeout time.Duration, w who) (lockmode.Lock, error) {
+	if s.readOnly {
+		return nil, ErrReadOnly
+	}
+	for {
+		var c *config
+		var l lockmode.Lock
+		err := s.restoring(w, func() (err error) {
+			c = s.conf.Load()
+			l, err = s.take(ctx, c.locks, name, timeout)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+		now, err := s.reloadIfThere()
+		if err == nil && now.Lock == c.Lock {
+			return l, nil
+		}
+		if err = errors.Join(err, l.Unlock()); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// HoldResync waits for the lock that lets one fsck run at a time.
+func (s *Store) HoldResync(ctx context.Context, timeout time.Duration) (lockmode.Lock, error) {
+	return s.hold(ctx, resyncLock, timeout, byCaller)
+}
+
+func (s *Store) lockKey(ctx context.Context, purpose string, id entry.ID, timeout time.Duration) (l lockmode.Lock, err error) {
+	if s.readOnly {
+		return nil, ErrReadOnly
+	}
+	err = s.restoring(byCaller, func() error {
+		l, err = s.take(ctx, s.conf.Load().keys, purpose+id.String(), timeout)
+		return err
+	})
+	return l, err
+}
+
+// LockForUpdate lines up the read-modify-writes of one entry. It only spares
+// them retries; a Condition is what makes each atomic.
+func (s *Store) LockForUpdate(name entry.Name) (lockmode.Lock, error) {
+	return s.lockKey(context.Background(), "update-", name.ID(), s.opts.LockTimeout)
+}
+
+// who says on whose behalf work is done.
+type who bool
+
+const (
+	byCaller who = true
+	// Work in the background never brings back a cache that was removed.
+	inBackground who = false
+)
+
+// restoring runs f, and again after putting back whatever of the cache's
+// layout f may have missed.
+func (s *Store) restoring(w who, f func() error) error {
+	err := f()
+	for try := 0; errors.Is(err, fs.ErrNotExist) && try < maxRestores; try++ {
+		time.Sleep(time.Duration(try*try) * 100 * time.Microsecond)
+		if err = s.restore(w); err == nil {
+			err = f()
+		} else if w == inBackground {
+			break
+		}
+	}
+	return err
+}

@@ -1,0 +1,221 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"path"
+	"time"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/query"
+)
+
+// DefaultExpiry in a header's Expires stands for the cache's default lifetime.
+const DefaultExpiry = -1
+
+// Condition says, under the write lock, whether a write may replace old, which
+// is nil if there is no entry with a sound header. It returns ErrConflict if not.
+type Condition func(tx *Tx, old *entry.Header) error
+
+func conflictUnless(met bool) error {
+	if met {
+		return nil
+	}
+	return ErrConflict
+}
+
+// IfVersion holds if a read would find version v or, for 0, would miss.
+func IfVersion(v uint64) Condition {
+	return func(tx *Tx, old *entry.Header) error {
+		if old == nil || old.Expired(time.Now().UnixNano()) {
+			return conflictUnless(v == 0)
+		}
+		if v != 0 {
+			return conflictUnless(v == old.Version)
+		}
+		value, _, err := tx.s.OpenValue(old.ID(), old.Name)
+		if err == nil {
+			_ = value.Close()
+			return ErrConflict
+		}
+		if errors.Is(err, ErrNotFound) {
+			return nil
+		}
+		return err
+	}
+}
+
+// IfStill holds if the entry is as a read saw it. A header without a version
+// stands for none.
+func IfStill(seen entry.Header) Condition {
+	return func(_ *Tx, old *entry.Header) error {
+		return conflictUnless(old == nil && seen.Version == 0 || old != nil && old.Same(&seen))
+	}
+}
+
+// Put stores a value.
+func (s *Store) Put(h *entry.Header, value []byte, cond Condition) error {
+	return s.put(h, value, cond, false)
+}
+
+func (s *Store) put(h *entry.Header, value []byte, cond Condition, loaded bool) error {
+	// With the value at hand, a write whose file was removed under it can start over.
+	return s.restoring(byCaller, func() error {
+		d := Draft{loaded: loaded, held: value, size: int64(len(value))}
+		if err := d.init(s, h.Name); err != nil {
+			return err
+		}
+		d.sum = entry.Checksum(0, value)
+		defer d.Discard()
+		if err := d.Finish(h); err != nil {
+			return err
+		}
+		return d.Install(cond)
+	})
+}
+
+// install puts a finished draft in its place, and evicts what that takes.
+func (tx *Tx) install(d *Draft, cond Condition) error {
+	old, err := tx.occupant(d.id)
+	if err == nil && cond != nil {
+		err = cond(tx, old.header)
+	}
+	if err == nil {
+		err = d.follow(tx.conf)
+	}
+	if err != nil {
+		return err
+	}
+	need, err := tx.need(journal.TotalsOf(&d.record.Header), old.room)
+	if err != nil {
+		return err
+	}
+	changes, more, err := tx.pick(need, d.id)
+	if err == nil && !more {
+		if !d.loaded {
+			err = tx.voidLoad(d.id)
+		}
+		changes = append(changes, Change{ID: d.id, Old: old.room, Record: &d.record, From: d.temp})
+		if tx.changes = changes; !d.retimed {
+			tx.State.Counters.Writes++
+		}
+	}
+	if err == nil {
+		err = tx.Apply(changes)
+	}
+	if err == nil && more {
+		return errAgain
+	}
+	return err
+}
+
+// Delete removes an entry, if it is there.
+func (s *Store) Delete(name entry.Name) error {
+	id := name.ID()
+	err := s.persist(context.Background(), func(tx *Tx) error {
+		old, err := tx.occupant(id)
+		if err == nil {
+			err = tx.voidLoad(id)
+		}
+		if err != nil || !old.exists {
+			return err
+		}
+		return tx.Apply([]Change{{ID: id, Old: old.room}})
+	})
+	if err != nil {
+		return err
+	}
+	return s.syncEntries(id)
+}
+
+// SetExpiry stores a copy of a live entry with another expiry, as an entry's
+// file is never changed in place.
+func (s *Store) SetExpiry(name entry.Name, expires int64) error {
+	err := ErrConflict
+	for errors.Is(err, ErrConflict) {
+		err = s.copyWithExpiry(name, expires)
+	}
+	return err
+}
+
+func (s *Store) copyWithExpiry(name entry.Name, expires int64) error {
+	d, err := s.NewDraft(name)
+	if err != nil {
+		return err
+	}
+	defer d.Discard()
+	value, old, err := s.OpenValue(d.id, name)
+	if err != nil {
+		return err
+	}
+	defer value.Close()
+	if old.Expired(time.Now().UnixNano()) {
+		return ErrExpired
+	}
+	h := old
+	h.Expires, d.retimed = expires, true
+	d.Expect(&h)
+	if _, err := value.CopyTo(d, 0); errors.Is(err, entry.ErrDamaged) {
+		return s.ReadError(d.id, err)
+	} else if err != nil {
+		return err
+	}
+	if err := d.Finish(&h); err != nil {
+		return err
+	}
+	return d.Install(IfStill(old))
+}
+
+// maxMends is how many repairs one write may call for before it gives up.
+const maxMends = 4
+
+// persist runs f under the write lock until it is through, and between its
+// turns does the upkeep that it depends on.
+func (s *Store) persist(ctx context.Context, f func(*Tx) error) error {
+	for mends := 0; ; {
+		if s.overloaded.Load() {
+			s.foldNow(ctx)
+		}
+		err := s.Write(f)
+		switch {
+		case err == nil:
+			return nil
+		case errors.Is(err, errAgain):
+			err = ctx.Err()
+		case errors.Is(err, errLockLost):
+			// Its late rename may have undone what the next holder journaled.
+			return errors.Join(err, s.AskResync(0, "a paused writer lost its lock"))
+		case mends == maxMends:
+		case errors.Is(err, errNoVictims) && mends == 0:
+			mends, err = mends+1, s.Fold(ctx) // That corrects the totals.
+			if errors.Is(err, query.ErrDamaged) {
+				err = nil // The fold has asked for a resync.
+			}
+		case errors.Is(err, errNoVictims), errors.Is(err, query.ErrDamaged), errors.Is(err, errResyncFirst):
+			mends, err = mends+1, s.mend(ctx, err)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// syncEntries makes the directories of some entries durable, if the handle was
+// asked to. The journal needs no sync: a restart makes a resync due.
+func (s *Store) syncEntries(ids ...entry.ID) error {
+	if !s.opts.Sync {
+		return nil
+	}
+	c, done := s.conf.Load(), map[string]bool{}
+	for _, id := range ids {
+		for dir := path.Dir(c.path(id)); !done[dir]; dir = path.Dir(dir) {
+			done[dir] = true
+			if err := c.dir.SyncDir(dir); err != nil && !errors.Is(err, fs.ErrNotExist) {
+				return err
+			}
+		}
+	}
+	return nil
+}

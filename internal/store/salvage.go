@@ -1,0 +1,87 @@
+package store
+
+import (
+	"errors"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+// Salvaged tells of a settings file that could not be used as it was.
+type Salvaged struct {
+	Cause error
+	// Assumed lists, as "name = value", the settings that it did not give.
+	Assumed []string
+}
+
+// salvage takes what it can from a bad settings file, guesses the rest from
+// the cache and, unless the handle is read-only, writes the result.
+func (s *Store) salvage(cause error) error {
+	if !s.recognized() {
+		content, err := s.content()
+		return errors.Join(s.notCache(content), err)
+	}
+	guess := s.defaults()
+	if depth := s.depthInJournal(); depth >= 0 {
+		guess.Depth = depth
+	} else if depth, found := s.depthOfTree(); found {
+		guess.Depth = depth
+	}
+	if index, err := s.fs.Stat(tree.Index); err == nil && index.Mode.Perm()&0o700 == 0o700 {
+		guess.Umask = 0o777 &^ index.Mode.Perm()
+	} else if data, err := s.fs.Stat(tree.Data); err == nil && data.Mode.Perm()&0o700 == 0o700 {
+		guess.Umask = 0o777 &^ data.Mode.Perm()
+	}
+	old, _, _ := fsys.ReadFile(s.fs, settings.FileName, maxSettings) // It may be gone.
+	set, assumed := settings.Salvage(old, guess)
+	c, err := s.newConfig(set)
+	if err != nil {
+		return err
+	}
+	s.Salvaged = &Salvaged{cause, assumed}
+	if s.readOnly {
+		s.conf.Store(c)
+		return nil
+	}
+	if err := replaceFile(c.dir, settings.FileName, set.Rewrite(old), true); err != nil {
+		return err
+	}
+	_, err = s.reload()
+	return err
+}
+
+// depthInJournal returns the depth that the cache was last written at, or -1.
+func (s *Store) depthInJournal() int {
+	var log journal.Log
+	defer log.Close()
+	if log.Open(journal.Files{Dir: fsys.Dir{FS: s.fs}}, fsys.Read) != nil || uint64(log.Last.State.Depth) > tree.MaxDepth {
+		return -1
+	}
+	return int(log.Last.State.Depth)
+}
+
+var errFound = errors.New("found")
+
+// depthOfTree returns the depth of the first sound entry that it comes upon.
+func (s *Store) depthOfTree() (depth int, found bool) {
+	var search func(dir string, level int) error
+	search = func(dir string, level int) error {
+		return s.fs.List(dir, false, func(name string, info fsys.Info) error {
+			if info.Mode.IsDir() && tree.IsLevel(name) && level < tree.MaxDepth {
+				return search(dir+"/"+name, level+1)
+			}
+			if id, ok := entry.ParseID(name); ok && info.Mode.IsRegular() {
+				if h, err := readHeader(s.fs, dir+"/"+name, entry.Name{}); err == nil && h.ID() == id {
+					depth = level
+					return errFound
+				}
+			}
+			return nil
+		})
+	}
+	found = errors.Is(search(tree.Data, 0), errFound)
+	return depth, found
+}

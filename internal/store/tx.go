@@ -1,0 +1,248 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"math/rand/v2"
+	"time"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
+)
+
+// Tx is a hold of the write lock. Within it the tree, the journal and State
+// agree. A Store has one, which also keeps what it knows between holds.
+type Tx struct {
+	// State is written with the next Apply or Save.
+	State journal.State
+
+	s    *Store
+	conf *config
+	lock lockmode.Lock
+	log  journal.Log
+
+	seen      era
+	greeted   bool // the checks that a handle makes once are done
+	wrote     bool // this handle has added to the journal
+	windows   [query.Orders]windowSlot
+	ops       journal.Ops
+	changes   []Change
+	spareUses map[entry.ID]int64
+}
+
+// era is the part of the state that, when it changes, outdates what a handle
+// knows of the settings and the heaps.
+type era struct {
+	chain, epoch, round int64
+	resyncDue           bool
+}
+
+func eraOf(s *journal.State) era {
+	return era{s.Chain, s.Epoch, s.ResyncRound, s.Has(journal.ResyncDue)}
+}
+
+// Write runs f under the write lock. No code of a user's may run in f.
+func (s *Store) Write(f func(*Tx) error) error { return s.write(byCaller, s.opts.LockTimeout, f) }
+
+// write waits up to timeout for other handles. The handle's own goroutines are
+// waited for in any case, as each of them is bounded too.
+func (s *Store) write(w who, timeout time.Duration, f func(*Tx) error) error {
+	if s.readOnly {
+		return ErrReadOnly
+	}
+	if !s.writeMu.TryLock() {
+		start := time.Now()
+		s.writeMu.Lock()
+		timeout = max(timeout-time.Since(start), 0)
+	}
+	defer s.writeMu.Unlock()
+	tx := &s.tx
+	err := errLockChanged
+	for errors.Is(err, errLockChanged) {
+		err = s.restoring(w, func() error { return tx.begin(timeout) })
+	}
+	if err != nil {
+		return err
+	}
+	defer tx.end()
+	if err = f(tx); err != nil && !errors.Is(err, errAgain) && !errors.Is(err, ErrConflict) {
+		tx.dropWindows() // Victims may have been picked and not removed.
+	}
+	return err
+}
+
+func (tx *Tx) begin(timeout time.Duration) (err error) {
+	tx.conf = tx.s.conf.Load()
+	if tx.lock, err = tx.s.take(context.Background(), tx.conf.locks, writeLock, timeout); err != nil {
+		return err
+	}
+	if err = tx.open(); err != nil {
+		tx.release()
+	}
+	return err
+}
+
+func (tx *Tx) release() {
+	tx.log.Close()
+	if err := tx.lock.Unlock(); err != nil {
+		tx.s.Log.Warn("could not release the write lock", "error", err)
+	}
+}
+
+func (tx *Tx) end() {
+	tx.release()
+	s, saved := tx.s, &tx.log.Last.State
+	s.loadsNoted.Store(saved.Has(journal.Loads))
+	s.overloaded.Store(tx.backlog() >= overload)
+	if tx.backlog() >= foldDue {
+		s.startFold()
+	}
+	if saved.Has(journal.ResyncDue) {
+		s.startHealing()
+	}
+}
+
+// open finds the end of the journal and deals with whatever the last holder of
+// the lock, or an accident since, has left.
+func (tx *Tx) open() error {
+	err := tx.log.Open(tx.conf.journal, fsys.Write)
+	if err != nil || eraOf(&tx.log.Last.State) != tx.seen {
+		tx.dropWindows()
+		if _, err := tx.s.reload(); err != nil {
+			return err
+		}
+	}
+	// Under the wrong lock, a sound journal can look damaged.
+	mode := tx.conf.Lock
+	if tx.conf = tx.s.conf.Load(); tx.conf.Lock != mode {
+		return errLockChanged
+	}
+	if errors.Is(err, journal.ErrDamaged) {
+		err = tx.mendJournal()
+	}
+	if err != nil {
+		return err
+	}
+	tx.State = tx.log.Last.State
+	switch tx.log.Last.Status {
+	case journal.Done:
+	case journal.Pending:
+		if err := tx.settle(tx.log.Last.Ops); err != nil {
+			return err
+		}
+	case journal.Overtaken:
+		tx.askResync(0, "entries were removed while the disk was full")
+	default:
+		tx.askResync(journal.TotalsLost|journal.IndexLost, "the end of the journal was damaged")
+	}
+	tx.noticeAccidents()
+	tx.seen = eraOf(&tx.State)
+	if tx.State != tx.log.Last.State {
+		if err := tx.Save(); err != nil && !fsys.Full(err) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (tx *Tx) askResync(lost journal.Flags, why string) {
+	tx.s.Log.Info("a resync is due", "dir", tx.s.Root(), "reason", why)
+	tx.State.AskResync(lost)
+}
+
+func (tx *Tx) noticeAccidents() {
+	st := &tx.State
+	if depth := int64(tx.conf.Depth); st.Depth != depth {
+		st.Depth = depth
+		tx.askResync(0, "the depth has changed")
+	}
+	if tx.greeted {
+		return
+	}
+	tx.greeted = true
+	if boot := tx.conf.boot; boot != 0 && st.Boot != boot {
+		if st.Boot != 0 {
+			tx.askResync(0, "the system has restarted, or the cache has moved")
+		}
+		st.Boot = boot
+	}
+	tx.noticeLostIndex()
+}
+
+// noticeLostIndex makes the check of the database that costs nearly nothing.
+// Damage within it is noticed when it is read.
+func (tx *Tx) noticeLostIndex() {
+	const smallest = 4 * 4096 // bbolt's first pages
+	tx.conf.freshen(tree.Database)
+	info, err := tx.conf.dir.Stat(tree.Database)
+	if (errors.Is(err, fs.ErrNotExist) || err == nil && info.Size < smallest) && !tx.rebuildAhead() {
+		tx.askResync(journal.IndexLost, "the index is missing")
+	}
+}
+
+// rebuildAhead reports whether a lost index is known of, and its repair not begun.
+func (tx *Tx) rebuildAhead() bool { return tx.State.Has(journal.IndexLost) && tx.State.ResyncNext == 0 }
+
+// mendJournal cuts a torn end off the journal, or else starts a new one.
+func (tx *Tx) mendJournal() error {
+	c := tx.conf
+	if err := errors.Join(tx.lock.Check(), tx.s.restore(inBackground)); err != nil {
+		return err
+	}
+	err := c.journal.CutDamage()
+	if err == nil {
+		err = tx.log.Open(c.journal, fsys.Write)
+	}
+	if !errors.Is(err, journal.ErrDamaged) {
+		return err
+	}
+	tx.State = journal.State{Chain: rand.Int64() | 1, Seq: 1, Depth: int64(c.Depth), Boot: c.boot, NextDeadline: entry.Never}
+	c.freshen(tree.Data + "/")
+	if err = c.dir.List(tree.Data, false, func(string, fsys.Info) error { return errFound }); err == nil || fsys.Absent(err) {
+		err = c.index.Rebuild(journal.Position{Chain: tx.State.Chain, Seq: 1}, false)
+	} else if errors.Is(err, errFound) {
+		tx.askResync(journal.TotalsLost|journal.IndexLost, "the journal was lost")
+		err = nil
+	}
+	if err != nil {
+		return err
+	}
+	return tx.log.Start(c.journal, tx.State)
+}
+
+// Save writes State to the journal.
+func (tx *Tx) Save() error { return tx.record(nil, journal.Done) }
+
+// record appends a frame, and lets the windows that are up to date follow it.
+func (tx *Tx) record(ops journal.Ops, status journal.Status) error {
+	if err := tx.lock.Check(); err != nil {
+		return err
+	}
+	if cap(ops) > cap(tx.ops) {
+		tx.ops = ops
+	}
+	if len(ops) == 0 {
+		tx.State.Backlog += frameCost
+	}
+	if !tx.wrote {
+		tx.State.Backlog += handleCost
+	}
+	before := tx.log.End()
+	if err := tx.log.Append(journal.Frame{State: tx.State, Ops: ops, Status: status}); err != nil {
+		return err
+	}
+	tx.wrote = true
+	for i := range tx.windows {
+		if w := tx.windows[i].current; w != nil && w.asOf == before {
+			if w.asOf = tx.log.End(); ops.Each(w.apply) != nil || w.overgrown() {
+				tx.windows[i].current = nil
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,111 @@
+// Package tree says where things lie in a cache directory.
+package tree
+
+import (
+	"encoding/hex"
+	"math/rand/v2"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/owner"
+)
+
+// The names in a cache directory, beside the settings file.
+const (
+	Tag        = "CACHEDIR.TAG"
+	Data       = "data"
+	Index      = "index"
+	Database   = Index + "/index.db"
+	Locks      = "locks"
+	KeyLocks   = Locks + "/keys"
+	Loads      = "loads"
+	Temp       = "tmp"
+	Trash      = "trash"
+	Quarantine = "quarantine"
+	// RootTemp starts the name of a temporary file in the root itself, where
+	// the settings are drafted before there is anywhere else.
+	RootTemp = ".fcache-"
+)
+
+// Dirs lists the directories in the root.
+var Dirs = []string{Data, Index, Locks, Loads, Temp, Trash, Quarantine}
+
+// MaxDepth is the most levels that the tree can have.
+const MaxDepth = 6
+
+// TagText is the content of Tag. Its first line tells backup programs to pass
+// the directory over, and TagMark tells it from other programs' caches.
+const (
+	TagText = "Signature: 8a477f597d28d172789f06886806bc55\n" + TagMark + "\n"
+	TagMark = "# This directory is a cache made by fcache."
+)
+
+// Journal returns the file that holds the journal's segment seq.
+func Journal(seq int64) string {
+	if seq&1 == 0 {
+		return Index + "/journal.0"
+	}
+	return Index + "/journal.1"
+}
+
+// IsIndexFile reports whether name is the database or a file of the journal.
+func IsIndexFile(name string) bool {
+	return name == Database || name == Journal(0) || name == Journal(1)
+}
+
+// Path returns the file of an entry in a tree of the given depth.
+func Path(id entry.ID, depth int) string {
+	var digits [2 * len(id)]byte
+	hex.Encode(digits[:], id[:])
+	var stack [len(Data) + 2*MaxDepth + 1 + len(digits)]byte
+	b := append(stack[:0], Data+"/"...)
+	for _, digit := range digits[:depth] {
+		b = append(b, digit, '/')
+	}
+	return string(append(b, digits[:]...))
+}
+
+// IsLevel reports whether name can be that of a directory within the tree.
+func IsLevel(name string) bool {
+	return len(name) == 1 && strings.Contains("0123456789abcdef", name)
+}
+
+// Tolerated reports whether name is one that file systems put in a directory.
+func Tolerated(name string) bool {
+	return name == "lost+found" || strings.HasPrefix(name, ".nfs")
+}
+
+var self = sync.OnceValue(func() string { return owner.Self().String() })
+
+// TempName returns prefix and then a new name that tells which process made it.
+func TempName(prefix string) string {
+	var stack [128]byte
+	b := append(append(append(stack[:0], prefix...), self()...), '.')
+	return string(strconv.AppendUint(b, rand.Uint64(), 36))
+}
+
+// TempOwner returns who made a name of TempName's, given without its prefix.
+func TempOwner(name string) (owner.ID, bool) {
+	maker, random, _ := strings.Cut(name, ".")
+	id, err := owner.Parse(maker)
+	_, randomErr := strconv.ParseUint(random, 36, 64)
+	return id, err == nil && randomErr == nil
+}
+
+// QuarantineName returns where a damaged file goes at the Unix time now.
+func QuarantineName(id entry.ID, now int64) string {
+	return Quarantine + "/" + id.String() + "." + strconv.FormatInt(now, 10) + "." + strconv.FormatUint(uint64(rand.Uint32()), 36)
+}
+
+// QuarantinedAt returns the Unix time in the last part of a QuarantineName.
+func QuarantinedAt(name string) (int64, bool) {
+	parts := strings.Split(name, ".")
+	if len(parts) != 3 {
+		return 0, false
+	}
+	_, isID := entry.ParseID(parts[0])
+	at, err := strconv.ParseInt(parts[1], 10, 64)
+	return at, isID && err == nil
+}

@@ -38,7 +38,7 @@ type globals struct {
 
 func (g *globals) define(flags *pflag.FlagSet) {
 	flags.VarP(&g.dirFlag, "dir", "d", "keep the cache in `DIR` (else $FCACHE_DIR, else the user's cache directory)")
-	flags.VarP(&g.namespace, "namespace", "n", "use the keys of namespace `NAME`")
+	flags.VarP(&g.namespace, "namespace", "n", "use the keys of this `NAMESPACE`")
 	flags.Var(&g.lockTimeout, "lock-timeout", "wait at most `TIME` for a lock (default 30s; 0 does not wait)")
 	flags.BoolVar(&g.readOnly, "read-only", false, "write nothing to the cache, not even a hit's time")
 	flags.BoolVar(&g.sync, "sync", false, "have changes on the disk before ending")

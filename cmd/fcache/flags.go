@@ -12,15 +12,15 @@ import (
 
 // A textFlag is a string flag that tells an empty value from none.
 type textFlag struct {
-	text  string
-	given bool
+	text            string
+	given, repeated bool
 }
 
 func (f *textFlag) String() string { return f.text }
 func (f *textFlag) Type() string   { return "string" }
 
 func (f *textFlag) Set(s string) error {
-	f.text, f.given = s, true
+	f.text, f.given, f.repeated = s, true, f.given
 	return nil
 }
 

@@ -1,0 +1,22 @@
+package main
+
+import "github.com/fcache/fcache/filecache"
+
+var clearCommand = &command{
+	name:    "clear",
+	summary: "remove every entry",
+	details: `It covers every namespace unless one is given. The cache and its settings stay.
+A directory that is not a cache is refused.`,
+	examples: `fcache clear
+fcache -n thumbnails clear`,
+	define: noFlags(func(a *app, _ []string) error {
+		if a.namespace.given && a.namespace.text == "" {
+			return a.removeMatching(filecache.Query{}) // only the default namespace
+		}
+		c, err := a.openExisting()
+		if err != nil {
+			return a.nothingIfNoCache(err)
+		}
+		return a.during("clearing", func() error { return c.Clear(a.context()) })
+	}),
+}

@@ -1,0 +1,115 @@
+package main
+
+import (
+	"errors"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/lockmode"
+)
+
+var configCommand = &command{
+	name:     "config",
+	synopsis: "[SETTING [VALUE]]",
+	summary:  "show or change the cache's settings",
+	details: `The settings are depth, umask, lock, max-size, max-entries, min-free, default-ttl
+and evict; "fcache help init" describes them. A lower limit evicts at once. A new
+depth or umask converts every file; if that is interrupted, run it again.`,
+	examples: `fcache config
+fcache config max-size 10GB
+fcache config max-entries unlimited`,
+	maxArgs: 2,
+	define: noFlags(func(a *app, args []string) error {
+		if len(args) == 0 {
+			return a.showSettings("")
+		}
+		name, err := settings.Resolve(args[0])
+		switch {
+		case err != nil:
+			return err
+		case len(args) == 1:
+			return a.showSettings(name)
+		}
+		return a.changeSetting(name, args[1])
+	}),
+}
+
+// showSettings prints the named setting's value, or for "" every setting.
+func (a *app) showSettings(name string) error {
+	c, err := a.openExisting()
+	if err != nil {
+		return err
+	}
+	s, err := c.Settings()
+	if err != nil {
+		return err
+	}
+	stored := storedForm(s)
+	if name != "" {
+		a.printf("%s\n", stored.Get(name))
+		return nil
+	}
+	for _, name := range settings.Names() {
+		a.printf("%s = %s\n", name, stored.Get(name))
+	}
+	return nil
+}
+
+func storedForm(s filecache.Settings) settings.Settings {
+	return settings.Settings{
+		Depth: s.Depth, Umask: s.Umask, Lock: s.Lock,
+		MaxSize: s.MaxSize, MaxEntries: s.MaxEntries, MinFree: s.MinFree,
+		DefaultTTL: s.DefaultTTL, FIFO: s.Eviction == filecache.FIFO,
+	}
+}
+
+func (a *app) changeSetting(name, value string) error {
+	opt, parsed, err := parseSetting(name, value)
+	switch {
+	case err != nil:
+		return err
+	case a.readOnly:
+		return filecache.ErrReadOnly
+	}
+	defer a.startProgress("applying", 0, nil).stop()
+	ctx := a.context()
+	if name == settings.Lock {
+		err = a.setLock(parsed.Lock)
+	} else if _, err = a.openExisting(); err == nil {
+		err = a.cache.Configure(ctx, opt)
+	}
+	if errors.Is(err, filecache.ErrNoCache) {
+		_, err = a.open(opt)
+	}
+	return err
+}
+
+// setLock does not open the cache, since the wrong lock is a reason why Open
+// may refuse it.
+func (a *app) setLock(mode lockmode.Mode) error {
+	dir, err := a.dir()
+	if err != nil {
+		return err
+	}
+	return filecache.SetLock(dir, mode)
+}
+
+// parseSetting reads the value of one of settings.Names, and returns it both as
+// an option and as that field of s.
+func parseSetting(name, value string) (opt filecache.Option, s settings.Settings, err error) {
+	err = s.Set(name, value)
+	policy := filecache.LRU
+	if s.FIFO {
+		policy = filecache.FIFO
+	}
+	return map[string]filecache.Option{
+		settings.Depth:      filecache.WithDepth(s.Depth),
+		settings.Umask:      filecache.WithUmask(s.Umask),
+		settings.Lock:       filecache.WithLock(s.Lock),
+		settings.MaxSize:    filecache.WithMaxSize(s.MaxSize),
+		settings.MaxEntries: filecache.WithMaxEntries(s.MaxEntries),
+		settings.MinFree:    filecache.WithMinFree(s.MinFree),
+		settings.DefaultTTL: filecache.WithDefaultTTL(s.DefaultTTL),
+		settings.Evict:      filecache.WithEviction(policy),
+	}[name], s, err
+}

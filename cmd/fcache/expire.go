@@ -1,0 +1,33 @@
+package main
+
+import (
+	"time"
+
+	"github.com/fcache/fcache/filecache"
+)
+
+var expireCommand = &command{
+	name:     "expire",
+	synopsis: "KEY WHEN",
+	summary:  "change when an entry expires",
+	details: `WHEN is a lifetime from now (600, 15m, 1h30m, "2 weeks"), an instant (2031-03-04,
+"2031-03-04 18:30", @1930415400), now, or never. 0 also means never. A missing or
+expired entry gives exit status 1.`,
+	examples: `fcache expire report 2d
+fcache expire report now
+fcache expire report never`,
+	minArgs: 2,
+	maxArgs: 2,
+	define: noFlags(func(a *app, args []string) error {
+		at, err := filecache.ParseExpiry(args[1], time.Now())
+		if err != nil {
+			return err
+		}
+		c, err := a.openExisting()
+		if err == nil {
+			a.context() // An interrupt waits, or it would leave a temporary file.
+			err = a.during("rewriting", func() error { return c.SetExpiry(args[0], at) })
+		}
+		return a.missed(args[0], err)
+	}),
+}

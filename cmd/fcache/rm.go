@@ -1,0 +1,72 @@
+package main
+
+import (
+	"github.com/spf13/pflag"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/human"
+)
+
+var rmCommand = &command{
+	name:     "rm",
+	synopsis: "[KEY...]",
+	summary:  "remove entries by key, prefix or tag",
+	details: `A key that is not there is no error. With both --prefix and --tag, an entry must
+match both. "fcache ls" with the same flags shows what would go.`,
+	examples: `fcache rm greeting report
+fcache rm --prefix user:
+fcache rm --tag reports --all-namespaces`,
+	maxArgs: anyNumber,
+	define: func(flags *pflag.FlagSet) action {
+		var s selection
+		s.define(flags)
+		return func(a *app, keys []string) error {
+			switch matching := s.prefix.given || s.tag.given; {
+			case len(keys) > 0 && (matching || s.allNamespaces):
+				return usagef("keys do not go with --prefix, --tag or --all-namespaces")
+			case len(keys) > 0:
+				return a.removeKeys(keys)
+			case !matching:
+				return usagef("give a KEY, --prefix or --tag")
+			case s.prefix.given && s.prefix.text == "":
+				return usagef(`--prefix is empty: to remove everything use "fcache clear"`)
+			}
+			q, err := s.query(a)
+			if err != nil {
+				return err
+			}
+			return a.removeMatching(q)
+		}
+	},
+}
+
+func (a *app) removeKeys(keys []string) error {
+	c, err := a.openExisting()
+	if err != nil {
+		return a.nothingIfNoCache(err)
+	}
+	for _, key := range keys {
+		if err := a.context().Err(); err != nil {
+			return err
+		}
+		if err := c.Delete(key); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *app) removeMatching(q filecache.Query) error {
+	c, err := a.openExisting()
+	if err != nil {
+		return a.nothingIfNoCache(err)
+	}
+	q.IncludeExpired = true // or they could still be served stale
+	p := a.startProgress("removing", 0, nil)
+	n, err := c.DeleteAll(a.context(), q)
+	p.stop()
+	if err == nil || n > 0 {
+		notef("removed %s", human.Entries(n))
+	}
+	return err
+}

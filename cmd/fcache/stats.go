@@ -1,0 +1,145 @@
+package main
+
+import (
+	"github.com/spf13/pflag"
+
+	"github.com/fcache/fcache/internal/human"
+	"github.com/fcache/fcache/internal/survey"
+)
+
+var statsCommand = &command{
+	name:    "stats",
+	summary: "show how full the cache is and how well it works",
+	details: `The figures cover every namespace and every process, and are instant at any size.
+The tables of namespaces, sizes, ages and expiries need a pass over the index:
+the text has them for up to 20,000 entries, --html always, and any form with
+--full.`,
+	examples: `fcache stats
+fcache stats --json | jq .bytes
+fcache stats --prometheus > fcache.prom
+fcache stats --html > cache.html`,
+	define: func(flags *pflag.FlagSet) action {
+		var f statsFlags
+		flags.BoolVar(&f.json, "json", false, "print one JSON object")
+		flags.BoolVar(&f.prometheus, "prometheus", false, "print metrics in Prometheus's text format")
+		flags.BoolVar(&f.html, "html", false, "print one self-contained web page")
+		flags.BoolVar(&f.full, "full", false, "go through every entry, however many there are")
+		return f.run
+	},
+}
+
+type statsFlags struct{ json, prometheus, html, full bool }
+
+func (f *statsFlags) run(a *app, _ []string) error {
+	if f.json && f.prometheus || f.html && (f.json || f.prometheus) {
+		return usagef("give one of --json, --prometheus and --html")
+	}
+	if _, err := a.openExisting(); err != nil {
+		return err
+	}
+	s, err := survey.Take(a.cache)
+	if err != nil {
+		return err
+	}
+	if f.full || f.html || !f.json && !f.prometheus && s.Entries <= survey.QuickScan {
+		p := a.startProgress("counting", s.Entries, human.Count)
+		s.Contents, err = survey.Scan(a.context(), a.cache, p.done.Store)
+		p.stop()
+		if err != nil {
+			return err
+		}
+	}
+	switch {
+	case f.json:
+		return a.printJSON(newStatsJSON(s))
+	case f.html:
+		return s.WriteHTML(a.stdout())
+	case f.prometheus:
+		a.printMetrics(s)
+	default:
+		a.printSurvey(s)
+	}
+	return nil
+}
+
+func (a *app) printSurvey(s *survey.Survey) {
+	a.printf("%s\n\n", human.Text(s.Dir))
+	t := a.newTable("lrl")
+	for _, f := range s.Figures() {
+		if f.Gauged {
+			f.Note = bar(f.Share) + " " + f.Note
+		}
+		t.add(f.Name, f.Value, f.Note)
+	}
+	t.flush()
+	if s.Resyncing {
+		a.printf("\nThe index is being rebuilt, so the totals may be off; \"fcache fsck\" finishes that.\n")
+	}
+	if s.Contents == nil {
+		a.printf("\n--full adds namespaces, sizes, ages and expiries.\n")
+		return
+	}
+	t = a.newTable("lrrl")
+	for _, table := range s.Contents.Tables() {
+		t.add()
+		t.add(table.Title, "Size", "Entries")
+		for _, g := range table.Rows {
+			t.add("  "+g.Name, human.Size(g.Bytes), human.Count(g.Entries), bar(s.Contents.Share(g)))
+		}
+	}
+	t.flush()
+}
+
+type statsJSON struct {
+	Dir           string `json:"dir"`
+	DirBase64     []byte `json:"dir_base64,omitempty"`
+	Entries       int64  `json:"entries"`
+	Bytes         int64  `json:"bytes"`
+	DiskBytes     int64  `json:"disk_bytes"`
+	FreeBytes     int64  `json:"free_bytes"`
+	MaxEntries    int64  `json:"max_entries"`
+	MaxSize       int64  `json:"max_size"`
+	MinFree       int64  `json:"min_free"`
+	Hits          int64  `json:"hits"`
+	Misses        int64  `json:"misses"`
+	Writes        int64  `json:"writes"`
+	Evictions     int64  `json:"evictions"`
+	Expiries      int64  `json:"expiries"`
+	StoreFailures int64  `json:"store_failures"`
+	Resyncing     bool   `json:"resyncing"`
+
+	ByNamespace []groupJSON `json:"by_namespace,omitzero"`
+	BySize      []groupJSON `json:"by_size,omitzero"`
+	ByAge       []groupJSON `json:"by_age,omitzero"`
+	ByExpiry    []groupJSON `json:"by_expiry,omitzero"`
+}
+
+type groupJSON struct {
+	Name       string `json:"name"`
+	NameBase64 []byte `json:"name_base64,omitempty"`
+	Entries    int64  `json:"entries"`
+	Bytes      int64  `json:"bytes"`
+}
+
+func newStatsJSON(s *survey.Survey) statsJSON {
+	j := statsJSON{
+		Dir: s.Dir, DirBase64: lossless(s.Dir),
+		Entries: s.Entries, Bytes: s.Bytes, DiskBytes: s.DiskBytes, FreeBytes: s.FreeBytes,
+		MaxEntries: s.Settings.MaxEntries, MaxSize: s.Settings.MaxSize, MinFree: s.Settings.MinFree,
+		Hits: s.Hits, Misses: s.Misses, Writes: s.Writes, Evictions: s.Evictions, Expiries: s.Expiries,
+		StoreFailures: s.StoreFailures, Resyncing: s.Resyncing,
+	}
+	if c := s.Contents; c != nil {
+		j.ByNamespace, j.BySize = newGroupsJSON(c.Namespaces), newGroupsJSON(c.Sizes)
+		j.ByAge, j.ByExpiry = newGroupsJSON(c.Ages), newGroupsJSON(c.Expiries)
+	}
+	return j
+}
+
+func newGroupsJSON(groups []survey.Group) []groupJSON {
+	list := make([]groupJSON, len(groups))
+	for i, g := range groups {
+		list[i] = groupJSON{g.Name, lossless(g.Name), g.Entries, g.Bytes}
+	}
+	return list
+}

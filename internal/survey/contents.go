@@ -1,0 +1,191 @@
+package survey
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/human"
+)
+
+const (
+	// A summary has room for this many namespaces and largest entries.
+	shownNamespaces = 20
+	shownEntries    = 10
+
+	day = 24 * time.Hour
+)
+
+// A Group is some entries and the size of their values.
+type Group struct {
+	Name           string
+	Entries, Bytes int64
+}
+
+func (g *Group) add(entries, bytes int64) {
+	g.Entries += entries
+	g.Bytes += bytes
+}
+
+// Contents is what a pass over every entry tells. Expired entries count until
+// they are removed, as they do in the totals.
+type Contents struct {
+	Time                  time.Time
+	Entries               int64
+	Namespaces            []Group // most bytes first
+	Sizes, Ages, Expiries []Group // always the same groups, in rising order
+	Largest               []filecache.Info
+}
+
+// A scale sorts a number into the first step that it is below, or the last.
+type scale []struct {
+	below int64
+	name  string
+}
+
+var (
+	sizeScale = scale{
+		{1 << 10, "under 1 KiB"},
+		{16 << 10, "1 to 16 KiB"},
+		{256 << 10, "16 to 256 KiB"},
+		{4 << 20, "256 KiB to 4 MiB"},
+		{64 << 20, "4 to 64 MiB"},
+		{1 << 30, "64 MiB to 1 GiB"},
+		{name: "1 GiB or more"},
+	}
+	ageScale = scale{
+		{int64(time.Minute), "under a minute"},
+		{int64(time.Hour), "under an hour"},
+		{int64(day), "under a day"},
+		{int64(7 * day), "under a week"},
+		{int64(30 * day), "under 30 days"},
+		{name: "older"},
+	}
+	expiryScale = scale{
+		{1, "expired"},
+		{int64(time.Minute), "within a minute"},
+		{int64(time.Hour), "within an hour"},
+		{int64(day), "within a day"},
+		{int64(7 * day), "within a week"},
+		{math.MaxInt64, "later"},
+		{name: "never"},
+	}
+)
+
+func (s scale) groups() []Group {
+	groups := make([]Group, len(s))
+	for i, step := range s {
+		groups[i].Name = step.name
+	}
+	return groups
+}
+
+func (s scale) place(n int64) int {
+	i := 0
+	for i < len(s)-1 && n >= s[i].below {
+		i++
+	}
+	return i
+}
+
+// Scan goes through the index of the whole cache. It calls progress, unless
+// that is nil, with the number of entries seen.
+func Scan(ctx context.Context, cache *filecache.Cache, progress func(seen int64)) (*Contents, error) {
+	c := &Contents{Time: time.Now(), Sizes: sizeScale.groups(), Ages: ageScale.groups(), Expiries: expiryScale.groups()}
+	places := map[string]int{}
+	for info, err := range cache.Entries(filecache.Query{Order: filecache.Unordered, AllNamespaces: true, IncludeExpired: true}) {
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return nil, err
+		}
+		i, known := places[info.Namespace]
+		if !known {
+			i = len(c.Namespaces)
+			places[info.Namespace] = i
+			c.Namespaces = append(c.Namespaces, Group{Name: info.Namespace})
+		}
+		c.Namespaces[i].add(1, info.Size)
+		c.add(info)
+		if progress != nil {
+			progress(c.Entries)
+		}
+	}
+	slices.SortFunc(c.Namespaces, func(a, b Group) int {
+		return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), cmp.Compare(a.Name, b.Name))
+	})
+	return c, nil
+}
+
+func (c *Contents) add(info filecache.Info) {
+	c.Entries++
+	left := int64(math.MaxInt64)
+	if !info.Expires.IsZero() {
+		left = min(int64(info.Expires.Sub(c.Time)), left-1)
+	}
+	c.Sizes[sizeScale.place(info.Size)].add(1, info.Size)
+	c.Ages[ageScale.place(int64(c.Time.Sub(info.Created)))].add(1, info.Size)
+	c.Expiries[expiryScale.place(left)].add(1, info.Size)
+
+	if len(c.Largest) == shownEntries && largerFirst(info, c.Largest[shownEntries-1]) > 0 {
+		return
+	}
+	i, _ := slices.BinarySearchFunc(c.Largest, info, largerFirst)
+	c.Largest = slices.Insert(c.Largest, i, info)[:min(len(c.Largest)+1, shownEntries)]
+}
+
+func largerFirst(a, b filecache.Info) int {
+	return cmp.Or(cmp.Compare(b.Size, a.Size), cmp.Compare(a.Namespace, b.Namespace), cmp.Compare(a.Key, b.Key))
+}
+
+// A Table is one way of dividing the entries, with names fit to print.
+type Table struct {
+	Title string
+	Rows  []Group
+}
+
+// Tables returns the contents for people to read: without the empty groups at
+// either end, and with the smallest of many namespaces as one row.
+func (c *Contents) Tables() []Table {
+	if c.Entries == 0 {
+		return nil
+	}
+	var namespaces []Group
+	for i, g := range c.Namespaces {
+		if i < shownNamespaces {
+			namespaces = append(namespaces, Group{NamespaceName(g.Name), g.Entries, g.Bytes})
+			continue
+		}
+		rest := &namespaces[shownNamespaces-1]
+		rest.Name = fmt.Sprintf("(%d others)", i-shownNamespaces+2)
+		rest.add(g.Entries, g.Bytes)
+	}
+	return []Table{{"Namespace", namespaces}, {"Value size", trim(c.Sizes)}, {"Age", trim(c.Ages)}, {"Expiry", trim(c.Expiries)}}
+}
+
+// Share returns the part of all entries that g holds.
+func (c *Contents) Share(g Group) float64 { return float64(g.Entries) / float64(c.Entries) }
+
+func trim(groups []Group) []Group {
+	for groups[0].Entries == 0 {
+		groups = groups[1:]
+	}
+	for groups[len(groups)-1].Entries == 0 {
+		groups = groups[:len(groups)-1]
+	}
+	return groups
+}
+
+// NamespaceName returns a namespace's name fit to print. Only the default one
+// gives text that starts with a parenthesis.
+func NamespaceName(name string) string {
+	switch {
+	case name == "":
+		return "(default)"
+	case name[0] == '(':
+		return fmt.Sprintf("%q", name)
+	}
+	return human.Text(name)
+}

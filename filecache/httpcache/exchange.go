@@ -1,0 +1,174 @@
+package httpcache
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/rfc9111"
+)
+
+// refreshTimeout bounds a background refresh, which no caller can cancel.
+const refreshTimeout = 5 * time.Minute
+
+// An engine is what a Transport and a Handler have in common.
+type engine struct {
+	config
+	store
+	policy    rfc9111.Cache
+	refreshes flights
+}
+
+func newEngine(c *filecache.Cache, shared bool, opts []Option) *engine {
+	return &engine{config: newConfig(opts), store: store{c}, policy: rfc9111.Cache{Shared: shared}}
+}
+
+// An exchange is the handling of one request. Its steps are lookup, outgoing,
+// and then one of revalidated, fallsBack and admit. The caller must close it.
+type exchange struct {
+	*engine
+	req    *http.Request
+	target target
+	forced time.Duration // the lifetime that options or Keep impose, or FromHeaders
+	tags   []string
+	start  time.Time
+
+	stored  *entry // the response found, if any
+	slot    slot   // where lookup expected it
+	sent    time.Time
+	pending *pending
+	report  report
+
+	originErr error // the failure that a stale response stands in for
+}
+
+func (e *engine) begin(req *http.Request) *exchange {
+	x := &exchange{engine: e, req: req, start: time.Now(), target: e.target(req)}
+	x.forced = e.ttlFor(x.target.address)
+	return x
+}
+
+func (x *exchange) close() {
+	x.stored.close()
+	x.pending.done()
+}
+
+func (x *exchange) method() string { return cmp.Or(x.req.Method, http.MethodGet) }
+
+func (x *exchange) isGet() bool { return x.method() == http.MethodGet }
+
+func (x *exchange) isHead() bool { return x.req.Method == http.MethodHead }
+
+// bypasses reports whether the request goes to the origin as it is, and its
+// response is not stored.
+func (x *exchange) bypasses() bool {
+	h := x.target.header
+	hasBody := x.req.ContentLength != 0 || !x.policy.Shared && x.req.Body != nil && x.req.Body != http.NoBody
+	switch {
+	case !x.isGet() && !x.isHead():
+		x.report.forward = forwardMethod
+	case hasBody, forbidsStoring(x.forced), rfc9111.ForOriginOnly(h),
+		h.Get("Upgrade") != "", isEventStream(h.Get("Accept")):
+		x.report.forward = forwardBypass
+	default:
+		return false
+	}
+	return true
+}
+
+func isEventStream(mediaType string) bool {
+	mediaType, _, _ = strings.Cut(mediaType, ";")
+	return strings.EqualFold(strings.TrimSpace(mediaType), "text/event-stream")
+}
+
+// load sets x.stored to the response that matches the request, if there is one.
+func (x *exchange) load(withBody bool) {
+	x.stored.close()
+	var err error
+	x.stored, x.slot, err = x.find(&x.target)
+	// A small body is needed to refile the entry even if the request is a HEAD.
+	if e := x.stored; e != nil && (withBody || e.info.Size <= smallBody) {
+		if err = e.verify(); err != nil {
+			x.forget()
+		}
+	}
+	x.warn("read", err)
+}
+
+func (x *exchange) forget() {
+	x.stored.close()
+	x.stored = nil
+}
+
+// lookup finds the stored response and decides on it. A miss is Stale.
+func (x *exchange) lookup() rfc9111.Verdict {
+	x.load(x.isGet())
+	e := x.stored
+	if e != nil && x.policy.Shared && len(x.target.creds) > 0 && !x.policy.ForEveryone(&e.Response) {
+		x.forget()
+	}
+	if x.stored == nil {
+		x.report.forward = forwardURIMiss
+		if x.slot.directory != "" {
+			x.report.forward = forwardVaryMiss
+		}
+		return rfc9111.Stale
+	}
+	if !x.policy.Shared && x.forced >= 0 && x.takesForcedTTL(e.Status) {
+		e.Assigned = assigned(x.forced)
+	}
+	verdict := x.policy.Reuse(x.target.header, &e.Response, time.Now())
+	switch verdict {
+	case rfc9111.Stale:
+		x.report.forward = forwardStale
+	case rfc9111.Refused:
+		x.report.forward = forwardRequest
+	default:
+		x.report.forward = ""
+	}
+	return verdict
+}
+
+// validates reports whether the outgoing request is conditional on x.stored.
+func (x *exchange) validates() bool { return x.stored != nil && x.stored.HasValidator() }
+
+// outgoing returns the request for the origin: a copy, with a header of its own.
+func (x *exchange) outgoing(ctx context.Context) *http.Request {
+	out := x.req.Clone(ctx)
+	if x.validates() {
+		if out.Header = canonical(out.Header); out.Header == nil {
+			out.Header = http.Header{}
+		}
+		rfc9111.SetValidators(out.Header, x.stored.Header)
+	}
+	x.sent, x.pending = time.Now(), x.await(x.target.key)
+	return out
+}
+
+// refresh runs fetch in the background with a plain GET like the request,
+// unless the same response is being refreshed already.
+func (x *exchange) refresh(fetch func(*exchange)) {
+	f, leads := x.refreshes.join(x.slot.key)
+	if !leads {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(x.req.Context()), refreshTimeout)
+	req := x.req.Clone(ctx)
+	req.Method, req.Body, req.Header = http.MethodGet, http.NoBody, canonical(req.Header)
+	req.Cancel = nil //nolint:staticcheck // an http.Client with a timeout sets it
+	for _, name := range []string{"Range", "If-Range", "If-None-Match", "If-Modified-Since"} {
+		req.Header.Del(name)
+	}
+	go func() {
+		defer f.land()
+		defer cancel()
+		background := x.begin(req)
+		defer background.close()
+		if background.lookup() != rfc9111.Serve {
+			fetch(background)
+		}
+	}()
+}

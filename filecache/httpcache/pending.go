@@ -1,0 +1,89 @@
+package httpcache
+
+import (
+	"slices"
+	"sync"
+)
+
+// A pending stands for a request that the origin is answering. If its resource
+// is invalidated meanwhile, the response may predate the change and must not
+// be stored.
+type pending struct {
+	resource resource
+
+	mu         sync.Mutex // held while storing, so an invalidation comes before or after
+	spoiled    bool
+	purgedTags []string
+}
+
+type resource struct{ dir, key string }
+
+// pendings belongs to the process rather than to a handler, since Purge and
+// PurgeTag are given only the cache.
+var pendings = struct {
+	sync.Mutex
+	all map[resource][]*pending
+}{all: map[resource][]*pending{}}
+
+// await registers a request for key. The caller must call done.
+func (s store) await(key string) *pending {
+	p := &pending{resource: resource{s.cache.Dir(), key}}
+	pendings.Lock()
+	defer pendings.Unlock()
+	pendings.all[p.resource] = append(pendings.all[p.resource], p)
+	return p
+}
+
+// done may be called more than once, and on nil.
+func (p *pending) done() {
+	if p == nil {
+		return
+	}
+	pendings.Lock()
+	defer pendings.Unlock()
+	rest := slices.DeleteFunc(pendings.all[p.resource], func(other *pending) bool { return other == p })
+	if pendings.all[p.resource] = rest; len(rest) == 0 {
+		delete(pendings.all, p.resource)
+	}
+}
+
+// unlessSpoiled runs write, unless the resource or one of tags was invalidated.
+func (p *pending) unlessSpoiled(tags []string, write func() error) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.spoiled || slices.ContainsFunc(tags, func(tag string) bool { return slices.Contains(p.purgedTags, tag) }) {
+		return nil
+	}
+	return write()
+}
+
+// spoil keeps the responses now on their way to key from being stored.
+func (s store) spoil(key string) {
+	pendings.Lock()
+	affected := slices.Clone(pendings.all[resource{s.cache.Dir(), key}])
+	pendings.Unlock()
+	for _, p := range affected {
+		p.mu.Lock()
+		p.spoiled = true
+		p.mu.Unlock()
+	}
+}
+
+// spoilTag does the same for those that turn out to have a tag.
+func (s store) spoilTag(tag string) {
+	var affected []*pending
+	pendings.Lock()
+	for r, list := range pendings.all {
+		if r.dir == s.cache.Dir() {
+			affected = append(affected, list...)
+		}
+	}
+	pendings.Unlock()
+	for _, p := range affected {
+		p.mu.Lock()
+		if !slices.Contains(p.purgedTags, tag) {
+			p.purgedTags = append(p.purgedTags, tag)
+		}
+		p.mu.Unlock()
+	}
+}

@@ -105,8 +105,9 @@ func Meta(meta []byte) SetOption {
 	return func(o *setOptions) { o.meta, o.hasMeta = bytes.Clone(meta), true }
 }
 
-// IfAbsent stores the entry only if reading the key would miss. Otherwise the
-// write fails with [ErrConflict].
+// IfAbsent stores the entry only if [Cache.Stat] would miss. Otherwise the write
+// fails with [ErrConflict]. Like Stat it does not read through a large value, so
+// one that [Cache.Get] found corrupt may have to be replaced without it.
 func IfAbsent() SetOption { return IfVersion(0) }
 
 // IfVersion stores the entry only if the key still has the version v, which

@@ -1,6 +1,7 @@
 package filecache
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io/fs"
@@ -97,7 +98,7 @@ func (c *Cache) Configure(ctx context.Context, opts ...Option) error {
 		err = invalid(fmt.Errorf("%s is not a stored setting; give it to Open", o.forHandle))
 	}
 	if err == nil {
-		err = c.usable()
+		err = cmp.Or(c.usable(), ctx.Err())
 	}
 	if err != nil {
 		return err

@@ -93,7 +93,7 @@ func Open(dir string, o Options) (*Store, error) {
 // locate returns a Store that knows its directory but not yet its settings.
 func locate(dir string, o Options) (*Store, error) {
 	if dir == "" {
-		return nil, errors.New("the cache directory's name is empty")
+		return nil, fmt.Errorf("%w: the cache directory's name is empty", fs.ErrInvalid)
 	}
 	root, err := filepath.Abs(dir)
 	if err != nil {

@@ -102,6 +102,7 @@ func (a *app) open(opts ...filecache.Option) (*filecache.Cache, error) {
 	if a.cache, err = filecache.Open(dir, opts...); err != nil {
 		return nil, err
 	}
+	a.logger().Debug("opened", "dir", a.cache.Dir(), "namespace", a.namespace.text)
 	if a.namespace.text != "" {
 		return a.cache.Namespace(a.namespace.text), nil
 	}

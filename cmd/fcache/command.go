@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -73,18 +74,24 @@ func (a *app) lookup(name string) *command {
 
 // findCommand returns the command in words, or nil. Flags may come first, and
 // only the command's own definitions tell their values from its name.
-func (a *app) findCommand(words []string) *command {
+func (a *app) findCommand(words []string) (found *command) {
 	for i, word := range words {
 		cmd := a.lookup(word)
 		if cmd == nil {
 			continue
 		}
-		flags, _ := a.flagsFor(cmd)
-		if _, args := splitWords(flags, words[:i+1], false); len(args) == 1 && args[0] == word {
+		if i == 0 {
 			return cmd
 		}
+		flags, _ := new(app).flagsFor(cmd)
+		if flagWords, args := splitWords(flags, words[:i+1], false); len(args) == 1 && args[0] == word {
+			if _, unknown := errors.AsType[*pflag.NotExistError](flags.Parse(flagWords)); !unknown {
+				return cmd
+			}
+			found = cmp.Or(found, cmd) // to report the unknown flag, if no other fits
+		}
 	}
-	return nil
+	return found
 }
 
 // dispatch parses a command line and runs it.
@@ -112,6 +119,8 @@ func (a *app) dispatch(words []string) error {
 	switch args = args[1:]; {
 	case len(args) < cmd.minArgs:
 		return usagef("too few arguments")
+	case cmd.maxArgs == 0 && len(args) > 0:
+		return usagef("unexpected argument %q: %s takes only flags", args[0], cmd.name)
 	case cmd.maxArgs != anyNumber && len(args) > cmd.maxArgs:
 		return usagef("unexpected argument %q: put quotes around text that has spaces", args[cmd.maxArgs])
 	}

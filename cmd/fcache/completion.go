@@ -17,8 +17,8 @@ var completionCommand = &command{
 	name:     "completion",
 	synopsis: "bash|zsh|fish",
 	summary:  "print a shell's completion script",
-	details: `It completes commands, flags, settings and the cache's keys, tags and namespaces.
-Put the example for your shell into its start-up file.`,
+	details: `It completes commands, flags, settings and the cache's keys, tags and
+namespaces. Put the example for your shell into its start-up file.`,
 	examples: `eval "$(fcache completion bash)"
 eval "$(fcache completion zsh)"    # after compinit
 fcache completion fish | source`,
@@ -99,11 +99,17 @@ const specialInQuotes = "\\\"$`"
 func bashEscape(s string, quote byte) string {
 	switch quote {
 	case '\'':
-		return strings.ReplaceAll(s, `'`, `'\''`)
+		s = strings.ReplaceAll(s, `'`, `'\''`)
 	case '"':
-		return strings.ReplaceAll(escape(s, specialInQuotes), "!", `"\!"`)
+		s = strings.ReplaceAll(escape(s, specialInQuotes), "!", `"\!"`)
+	default:
+		return escape(s, specialInQuotes+" '!#&()*;<>?[]^{|}~")
 	}
-	return escape(s, specialInQuotes+" '!#&()*;<>?[]^{|}~")
+	// Bash closes the quote itself, unless the text seems to have done so.
+	if strings.HasSuffix(s, string(quote)) {
+		s += string(quote)
+	}
+	return s
 }
 
 // escape puts a backslash before each of the special characters in s.

@@ -5,16 +5,16 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/settings"
-	"github.com/fcache/fcache/lockmode"
 )
 
 var configCommand = &command{
 	name:     "config",
 	synopsis: "[SETTING [VALUE]]",
 	summary:  "show or change the cache's settings",
-	details: `The settings are depth, umask, lock, max-size, max-entries, min-free, default-ttl
-and evict; "fcache help init" describes them. A lower limit evicts at once. A new
-depth or umask converts every file; if that is interrupted, run it again.`,
+	details: `The settings are depth, umask, lock, max-size, max-entries, min-free,
+default-ttl and evict; "fcache help init" describes them. A lower limit evicts
+at once. A new depth or umask converts every file; if that is interrupted, run
+it again.`,
 	examples: `fcache config
 fcache config max-size 10GB
 fcache config max-entries unlimited`,
@@ -71,27 +71,21 @@ func (a *app) changeSetting(name, value string) error {
 	case a.readOnly:
 		return filecache.ErrReadOnly
 	}
-	defer a.startProgress("applying", 0, nil).stop()
+	p := a.startProgress("applying", 0, nil)
+	defer p.stop()
 	ctx := a.context()
-	if name == settings.Lock {
-		err = a.setLock(parsed.Lock)
-	} else if _, err = a.openExisting(); err == nil {
-		err = a.cache.Configure(ctx, opt)
-	}
-	if errors.Is(err, filecache.ErrNoCache) {
+	switch _, err = a.openExisting(); {
+	case err == nil:
+		return a.cache.Configure(ctx, opt)
+	case errors.Is(err, filecache.ErrNoCache):
 		_, err = a.open(opt)
+	case name == settings.Lock: // The wrong lock is one reason why Open refuses.
+		var dir string
+		if dir, err = a.dir(); err == nil {
+			err = filecache.SetLock(dir, parsed.Lock)
+		}
 	}
 	return err
-}
-
-// setLock does not open the cache, since the wrong lock is a reason why Open
-// may refuse it.
-func (a *app) setLock(mode lockmode.Mode) error {
-	dir, err := a.dir()
-	if err != nil {
-		return err
-	}
-	return filecache.SetLock(dir, mode)
 }
 
 // parseSetting reads the value of one of settings.Names, and returns it both as

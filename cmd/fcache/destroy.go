@@ -18,6 +18,6 @@ A directory that is not a cache is refused.`,
 		case a.namespace.given:
 			return usagef(`destroy takes every namespace with it: to empty one use "fcache -n NAME clear"`)
 		}
-		return a.nothingIfNoCache(a.during("destroying", func() error { return filecache.Destroy(dir) }))
+		return a.during("destroying", func() error { return filecache.Destroy(dir) })
 	}),
 }

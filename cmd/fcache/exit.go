@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"strings"
 	"syscall"
 
 	"github.com/fcache/fcache/filecache"
@@ -51,7 +50,7 @@ func (a *app) report(err error) exitStatus {
 	if err == nil || isClosedStdout(err) {
 		return exitDone
 	}
-	notef("%s%s", strings.TrimPrefix(err.Error(), "filecache: "), a.advice(err))
+	notef("%v%s", err, a.advice(err))
 	if _, ok := errors.AsType[usageError](err); ok {
 		a.printUsageHint()
 	}
@@ -71,7 +70,7 @@ func (a *app) advice(err error) string {
 	switch {
 	case errors.Is(err, filecache.ErrNoCache):
 		return ` ("fcache set" or "fcache init" creates one; --dir or FCACHE_DIR names another)`
-	case errors.Is(err, filecache.ErrNotCache):
+	case errors.Is(err, filecache.ErrNotCache), errors.Is(err, syscall.ENOTDIR):
 		return " (check --dir and FCACHE_DIR)"
 	case errors.Is(err, filecache.ErrLockTimeout):
 		return " (try again, or raise --lock-timeout)"
@@ -82,7 +81,7 @@ func (a *app) advice(err error) string {
 	case errors.Is(err, filecache.ErrCorrupt):
 		return ` ("fcache fsck --verify" sets damaged entries aside)`
 	case errors.Is(err, syscall.ENOSPC):
-		return ` (free some space on that volume; "fcache purge" and "fcache clear" work on a full one)`
+		return ` ("fcache purge" and "fcache clear" make room on the cache's volume)`
 	case errors.Is(err, fs.ErrPermission):
 		return ` (check the owner and mode of that path; "fcache config umask 002" shares a cache with its group)`
 	}

@@ -10,9 +10,9 @@ var expireCommand = &command{
 	name:     "expire",
 	synopsis: "KEY WHEN",
 	summary:  "change when an entry expires",
-	details: `WHEN is a lifetime from now (600, 15m, 1h30m, "2 weeks"), an instant (2031-03-04,
-"2031-03-04 18:30", @1930415400), now, or never. 0 also means never. A missing or
-expired entry gives exit status 1.`,
+	details: `WHEN is a lifetime from now (600, 15m, 1h30m, "2 weeks"), an instant
+(2031-03-04, "2031-03-04 18:30", @1930415400), now, or never. 0 also means
+never. A missing or expired entry gives exit status 1.`,
 	examples: `fcache expire report 2d
 fcache expire report now
 fcache expire report never`,

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"maps"
 	"path/filepath"
 	"slices"
@@ -106,10 +107,10 @@ func (a *app) printFindings(dir string, r *fsck.Report, kind fsck.Kind, dryRun b
 			line = human.Text(relative)
 		}
 		if f.Key != "" {
-			line += ", key " + human.Short(f.Key, 80)
+			line += fmt.Sprintf(", key %.80q", f.Key)
 		}
 		if f.Namespace != "" {
-			line += " in " + human.Text(f.Namespace)
+			line += fmt.Sprintf(" in %q", f.Namespace)
 		}
 		if f.Detail != "" {
 			line += ": " + human.Line(f.Detail)

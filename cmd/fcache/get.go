@@ -38,6 +38,7 @@ func (a *app) get(key, path string) error {
 		return a.missed(key, err)
 	}
 	defer r.Close()
+	a.logger().Debug("hit", "key", key, "size", r.Info().Size, "path", r.Info().Path)
 	out, err := a.createOutput(path)
 	if err != nil {
 		return err

@@ -34,8 +34,10 @@ fcache get greeting
 fcache run --ttl 1h -- du -sh /usr
 fcache config max-size 10GB`
 
-// helpWidth fits the narrowest usual terminal.
-const helpWidth = 80
+const (
+	helpWidth   = 80 // the narrowest usual terminal
+	usageColumn = 28 // past all but the longest flags
+)
 
 // printHelp describes cmd, or the whole program if cmd is nil.
 func (a *app) printHelp(w io.Writer, cmd *command) {
@@ -75,10 +77,34 @@ func printExamples(w io.Writer, examples string) {
 	fmt.Fprintf(w, "\nExamples:\n  %s\n", strings.ReplaceAll(strings.TrimSpace(examples), "\n", "\n  "))
 }
 
+// printFlags stands in for pflag's own list, which clutters each switch with
+// "[=true|false]".
 func printFlags(w io.Writer, heading string, flags *pflag.FlagSet) {
 	if flags.HasAvailableFlags() {
-		fmt.Fprintf(w, "\n%s:\n%s", heading, flags.FlagUsagesWrapped(helpWidth))
+		fmt.Fprintf(w, "\n%s:\n", heading)
 	}
+	flags.VisitAll(func(f *pflag.Flag) {
+		if f.Hidden {
+			return
+		}
+		value, usage := pflag.UnquoteUsage(f)
+		if f.NoOptDefVal != "" {
+			value = ""
+		}
+		line := "      --" + f.Name + " " + value
+		if f.Shorthand != "" {
+			line = "  -" + f.Shorthand + ", " + line[6:]
+		}
+		line = fmt.Sprintf("%-*s", usageColumn, line+" ")
+		for word := range strings.FieldsSeq(usage) {
+			if len(line)+1+len(word) > helpWidth {
+				fmt.Fprintln(w, line)
+				line = strings.Repeat(" ", usageColumn)
+			}
+			line += " " + word
+		}
+		fmt.Fprintln(w, line)
+	})
 }
 
 func (a *app) printUsageHint() {

@@ -10,9 +10,9 @@ var incrCommand = &command{
 	name:     "incr",
 	synopsis: "KEY [N]",
 	summary:  "add to a counter and print the result",
-	details: `N is 1 unless given, and may be negative. The value is a whole number in decimal,
-and a missing key counts as 0. Processes that add at once lose nothing. The entry
-keeps its expiry and tags.`,
+	details: `N is 1 unless given, and may be negative. The value is a whole number in
+decimal, and a missing key counts as 0. Processes that add at once lose nothing.
+The entry keeps its expiry and tags.`,
 	examples: `fcache incr visits
 fcache incr stock -5`,
 	minArgs: 1,

@@ -11,14 +11,17 @@ var initCommand = &command{
 	name:    "init",
 	summary: "create a cache with chosen settings",
 	details: `This is optional: the first write creates a cache with the defaults. On a cache
-that exists, init sets the limits it is given, and refuses another depth, umask or
-lock, which "fcache config" converts.`,
+that exists, init sets the limits it is given, and refuses another depth, umask
+or lock, which "fcache config" converts.`,
 	examples: `fcache init --max-size 10GB --default-ttl "2 weeks"
 fcache -d /srv/cache init --umask 002 --min-free 5G`,
 	define: func(flags *pflag.FlagSet) action {
 		var opts []filecache.Option
 		defineSettings(flags, &opts)
 		return func(a *app, _ []string) error {
+			if a.readOnly {
+				return filecache.ErrReadOnly
+			}
 			a.context() // An interrupt waits for the cache to be whole.
 			return a.during("setting up", func() error {
 				_, err := a.open(opts...)

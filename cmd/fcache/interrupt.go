@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 	"time"
 )
@@ -45,6 +46,11 @@ func (a *app) context() context.Context {
 	}()
 	return ctx
 }
+
+// The kernel hands a process's signal to its first thread when it can. With the
+// command on that thread, the handler runs before the command's next step;
+// another thread might still be waiting for a processor.
+func init() { runtime.LockOSThread() }
 
 // received returns the signal that has reached the process, or nil. Unlike the
 // context, it does not lag: Ctrl-C on a pipeline also ends the input, and that

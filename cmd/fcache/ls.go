@@ -15,7 +15,8 @@ var lsCommand = &command{
 	name:    "ls",
 	summary: "list keys",
 	details: `It lists the keys of one namespace, a line each. A key that would not show as it
-is comes in double quotes, with backslash escapes; -0 and --json give it exactly.`,
+is comes in double quotes, with backslash escapes; -0 and --json give it
+exactly.`,
 	examples: `fcache ls -l --sort used
 fcache ls --prefix user: --json
 fcache ls --tag reports -0 | xargs -0 -n1 fcache stat --`,
@@ -23,7 +24,7 @@ fcache ls --tag reports -0 | xargs -0 -n1 fcache stat --`,
 		var l lsFlags
 		l.selection.define(flags)
 		flags.BoolVar(&l.expired, "expired", false, "also list expired entries that are not yet removed")
-		flags.StringVar(&l.sort, "sort", "key", "order by `key|expiry|used|age`, earliest first")
+		flags.StringVar(&l.sort, "sort", "key", "order by `key|expiry|used|age`, earliest first (default key)")
 		flags.BoolVarP(&l.long, "long", "l", false, "print a table with sizes, times and tags")
 		flags.BoolVar(&l.json, "json", false, "print one JSON object a line")
 		flags.BoolVarP(&l.null, "null", "0", false, "print each key unquoted, with a NUL byte after it")
@@ -82,8 +83,9 @@ func (l *lsFlags) run(a *app, _ []string) error {
 
 	show, flush := l.printer(a)
 	defer flush()
-	listed := false
+	listed, p := false, a.startProgress("searching", 0, nil)
 	for info, err := range c.Entries(q) {
+		p.stop()
 		if err == nil {
 			err = show(info)
 		}
@@ -92,6 +94,7 @@ func (l *lsFlags) run(a *app, _ []string) error {
 		}
 		listed = true
 	}
+	p.stop()
 	if !listed && !l.allNamespaces && isTerminal(os.Stdout) {
 		notef("no such keys in namespace %s; -A looks in all", survey.NamespaceName(a.namespace.text))
 	}

@@ -1,7 +1,10 @@
 package main
 
 import (
+	"crypto/sha256"
 	"errors"
+	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -10,6 +13,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/cachetest"
 	"github.com/fcache/fcache/internal/settings"
 )
@@ -21,7 +25,10 @@ var programs = map[string]func(){"fcache": main}
 // scriptCommands are the scripts' own commands. A test file may add to them in
 // an init function.
 var scriptCommands = map[string]func(ts *testscript.TestScript, negated bool, args []string){
-	"status": scriptStatus,
+	"status":   scriptStatus,
+	"snapshot": scriptSnapshot,
+	"damage":   scriptDamage,
+	"unlink":   scriptUnlink,
 }
 
 func TestMain(m *testing.M) {
@@ -64,4 +71,41 @@ func scriptStatus(ts *testscript.TestScript, negated bool, args []string) {
 	if strconv.Itoa(got) != args[0] {
 		ts.Fatalf("exit status %d, want %s", got, args[0])
 	}
+}
+
+// scriptSnapshot is "snapshot DIR": print the name, mode and a hash of all in it.
+func scriptSnapshot(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Check(filepath.Walk(ts.MkAbs(args[0]), func(path string, info fs.FileInfo, err error) error {
+		if err != nil {
+			return err
+		}
+		var data []byte
+		if info.Mode().IsRegular() {
+			data, err = os.ReadFile(path)
+		}
+		fmt.Fprintf(ts.Stdout(), "%s %v %x\n", path, info.Mode(), sha256.Sum256(data))
+		return err
+	}))
+}
+
+// scriptDamage is "damage KEY": make the value's last byte a #.
+func scriptDamage(ts *testscript.TestScript, _ bool, args []string) {
+	path := entryPath(ts, args[0])
+	data := []byte(ts.ReadFile(path))
+	data[len(data)-1] = '#'
+	ts.Check(os.WriteFile(path, data, 0))
+}
+
+// scriptUnlink is "unlink KEY": remove the entry's file behind the cache's back.
+func scriptUnlink(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Check(os.Remove(entryPath(ts, args[0])))
+}
+
+func entryPath(ts *testscript.TestScript, key string) string {
+	c, err := filecache.Open(ts.Getenv("FCACHE_DIR"), filecache.WithReadOnly())
+	ts.Check(err)
+	defer c.Close()
+	info, err := c.Stat(key)
+	ts.Check(err)
+	return info.Path
 }

@@ -10,10 +10,10 @@ import (
 var statsCommand = &command{
 	name:    "stats",
 	summary: "show how full the cache is and how well it works",
-	details: `The figures cover every namespace and every process, and are instant at any size.
-The tables of namespaces, sizes, ages and expiries need a pass over the index:
-the text has them for up to 20,000 entries, --html always, and any form with
---full.`,
+	details: `The figures cover every namespace and every process, and are instant at any
+size. The tables of namespaces, sizes, ages and expiries need a pass over the
+index: the text has them for up to 20,000 entries, --html always, and any form
+with --full.`,
 	examples: `fcache stats
 fcache stats --json | jq .bytes
 fcache stats --prometheus > fcache.prom

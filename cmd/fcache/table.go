@@ -6,9 +6,13 @@ import (
 	"unicode"
 )
 
-// tableRows is how many rows a table holds back to find its widths. A longer
-// listing streams, and its columns only ever widen.
-const tableRows = 4096
+const (
+	// tableRows is how many rows a table holds back to find its widths. A longer
+	// listing streams, and its columns only ever widen.
+	tableRows = 4096
+	// A cell wider than maxColumn pushes only its own row out of line.
+	maxColumn = 48
+)
 
 // A table prints rows in aligned columns.
 type table struct {
@@ -26,7 +30,9 @@ func (a *app) newTable(align string) *table {
 // add takes a row of printable cells. It may be short, or empty.
 func (t *table) add(cells ...string) {
 	for i, cell := range cells {
-		t.widths[i] = max(t.widths[i], displayWidth(cell))
+		if width := displayWidth(cell); width <= maxColumn {
+			t.widths[i] = max(t.widths[i], width)
+		}
 	}
 	if t.rows = append(t.rows, cells); len(t.rows) == tableRows {
 		t.flush()
@@ -38,7 +44,7 @@ func (t *table) flush() {
 		var line strings.Builder
 		gap := 0
 		for i, cell := range cells {
-			before, after := 0, t.widths[i]-displayWidth(cell)
+			before, after := 0, max(t.widths[i]-displayWidth(cell), 0)
 			if t.align[i] == 'r' {
 				before, after = after, before
 			}

@@ -59,9 +59,9 @@ func Span(d time.Duration) string {
 	const day = 24 * time.Hour
 	unit, name := 365*day, "y"
 	switch d = d.Abs(); {
-	case d < 2*time.Minute:
+	case d < 100*time.Second:
 		unit, name = time.Second, "s"
-	case d < 2*time.Hour:
+	case d < 100*time.Minute:
 		unit, name = time.Minute, "m"
 	case d < 2*day:
 		unit, name = time.Hour, "h"

@@ -155,7 +155,7 @@ func (c *Contents) Tables() []Table {
 	var namespaces []Group
 	for i, g := range c.Namespaces {
 		if i < shownNamespaces {
-			namespaces = append(namespaces, Group{NamespaceName(g.Name), g.Entries, g.Bytes})
+			namespaces = append(namespaces, Group{shortNamespaceName(g.Name), g.Entries, g.Bytes})
 			continue
 		}
 		rest := &namespaces[shownNamespaces-1]
@@ -188,4 +188,15 @@ func NamespaceName(name string) string {
 		return fmt.Sprintf("%q", name)
 	}
 	return human.Text(name)
+}
+
+// shortNamespaceName keeps both ends of a long name, since nested namespaces
+// share their start.
+func shortNamespaceName(name string) string {
+	const kept = 16
+	text := []rune(NamespaceName(name))
+	if len(text) <= 2*kept+len("...") {
+		return string(text)
+	}
+	return string(text[:kept]) + "..." + string(text[len(text)-kept:])
 }

@@ -23,7 +23,7 @@ func (s *Survey) WriteHTML(w io.Writer) error {
 		"size":      human.Size,
 		"count":     human.Count,
 		"text":      human.Text,
-		"namespace": NamespaceName,
+		"namespace": shortNamespaceName,
 		"key":       func(key string) string { return human.Short(key, 200) },
 		"when":      func(t time.Time) string { return human.When(t, s.Time) },
 		"instant":   func(t time.Time) string { return t.Format("2006-01-02 15:04:05 MST") },

@@ -1,0 +1,111 @@
+package main
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/spf13/pflag"
+)
+
+func TestHelpFitsATerminal(t *testing.T) {
+	for _, cmd := range append([]*command{nil}, commands...) {
+		var help bytes.Buffer
+		(&app{commands: commands}).printHelp(&help, cmd)
+		for line := range strings.SplitSeq(help.String(), "\n") {
+			if len(line) > helpWidth {
+				t.Errorf("%d columns: %s", len(line), line)
+			}
+		}
+	}
+}
+
+func TestExamplesParse(t *testing.T) {
+	uses := regexp.MustCompile(`\bfcache ([^|&>#)\n]*)`)
+	for _, cmd := range commands {
+		own := false
+		for _, use := range uses.FindAllStringSubmatch(cmd.examples, -1) {
+			a := &app{commands: commands}
+			words, _ := splitShellLine(strings.TrimSpace(use[1]))
+			used := a.findCommand(words)
+			if used == nil {
+				t.Errorf("%s: no command", use[0])
+				continue
+			}
+			own = own || used == cmd
+			flags, _ := a.flagsFor(used)
+			flagWords, _ := splitWords(flags, words, used.verbatim)
+			if err := flags.Parse(flagWords); err != nil {
+				t.Errorf("%s: %v", use[0], err)
+			}
+		}
+		if !own {
+			t.Errorf("%s has no example", cmd.name)
+		}
+	}
+}
+
+func TestManualCoversEveryCommandAndFlag(t *testing.T) {
+	data, err := os.ReadFile(filepath.Join("..", "..", "docs", "cli.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	manual := string(data)
+	for _, cmd := range commands {
+		if !strings.Contains(manual, "\nfcache "+cmd.name) {
+			t.Errorf("the manual lacks %s", cmd.name)
+		}
+		flags, _ := new(app).flagsFor(cmd)
+		flags.VisitAll(func(f *pflag.Flag) {
+			if !f.Hidden && !strings.Contains(manual, "--"+f.Name) {
+				t.Errorf("the manual lacks %s --%s", cmd.name, f.Name)
+			}
+		})
+	}
+}
+
+func TestVerbatimCommandKeepsItsProgramsFlags(t *testing.T) {
+	var got []string
+	wrap := &command{name: "wrap", maxArgs: anyNumber, verbatim: true, define: noFlags(func(_ *app, args []string) error {
+		got = args
+		return nil
+	})}
+	for _, line := range []string{"-n x wrap -v ls -d -- --help", "wrap -nx -- ls -d -- --help"} {
+		a := &app{commands: []*command{wrap}}
+		if err := a.dispatch(strings.Fields(line)); err != nil || a.namespace.text != "x" || !slices.Equal(got, []string{"ls", "-d", "--", "--help"}) {
+			t.Errorf("%s: namespace %q, arguments %q, %v", line, a.namespace.text, got, err)
+		}
+	}
+}
+
+func TestCandidates(t *testing.T) {
+	for line, want := range map[string]string{
+		"fcache st":                 "words stat stats",
+		"fcache -n x help fs":       "words fsck",
+		"fcache ls --a":             "words --all-namespaces",
+		"fcache ls --sort ":         "words key expiry used age",
+		"fcache init --evict=f":     "words --evict=fifo",
+		"fcache config max":         "words max-size max-entries",
+		"fcache config lock n":      "words none nfs",
+		"fcache expire k n":         "words never now",
+		"fcache completion z":       "words zsh",
+		"fcache set k -f ":          "files",
+		"fcache --dir=":             "directories",
+		"fcache clear ":             "words",
+		"fcache frobnicate --what ": "words",
+	} {
+		words, _ := splitShellLine(line)
+		kind, candidates := (&app{commands: commands}).complete(words)
+		got := string(kind)
+		for _, c := range candidates {
+			got += " " + c.word
+		}
+		if got != want {
+			t.Errorf("%q: got %q, want %q", line, got, want)
+		}
+	}
+}

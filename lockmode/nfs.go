@@ -151,7 +151,8 @@ func (c *contender) look(dir directory) (err error) {
 			at = now
 		}
 		seen[baton.file] = at
-		if baton.token != c.holder {
+		// A free baton with a new name was held in between, too briefly to be seen.
+		if baton.token != c.holder || baton.free() && !ok {
 			c.holder, c.since = baton.token, now
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"path"
+	"slices"
 	"syscall"
 	"time"
 
@@ -20,6 +21,7 @@ import (
 // reading is what a look into a file found.
 type reading struct {
 	child
+	// exists is false also if something else than a regular file is there.
 	exists bool
 	// header has a version if it is sound.
 	header entry.Header
@@ -36,8 +38,7 @@ func (w *walk) read(name string) (reading, error) {
 		w.dir.Refresh(path.Dir(name))
 	}
 	info, err := w.dir.Stat(name) // Lest a pipe be opened.
-	if err == nil && info.Mode.IsRegular() {
-		r.info = info
+	if r.info = info; err == nil && info.Mode.IsRegular() {
 		err = w.readFile(&r)
 		r.exists = true
 	}
@@ -47,13 +48,23 @@ func (w *walk) read(name string) (reading, error) {
 	case errors.Is(err, fs.ErrPermission):
 		r.unreadable = err
 	case fsys.Absent(err), fsys.Stale(err):
-		r.exists = false
+		r.exists, r.info = false, fsys.Info{}
 	case errors.Is(err, syscall.EIO):
 		r.damage = err // A bad sector is one entry's loss.
 	case err != nil:
 		return r, fmt.Errorf("reading %s: %w", w.store.Abs(name), err)
 	}
 	return r, nil
+}
+
+// readHome looks into the file in an entry's place.
+func (w *walk) readHome(id entry.ID) (reading, error) {
+	if depth := w.settings.PreviousDepth; depth >= 0 {
+		if r, err := w.read(tree.Path(id, depth)); err != nil || r.exists {
+			return r, err
+		}
+	}
+	return w.read(tree.Path(id, w.settings.Depth))
 }
 
 func (w *walk) readFile(r *reading) error {
@@ -70,8 +81,9 @@ func (w *walk) readFile(r *reading) error {
 		if touched || w.Verify {
 			_, err = value.CopyTo(cancellable{w.ctx}, 0)
 		}
-		if touched && err == nil && !w.DryRun {
-			_ = f.SetModTime(r.header.ModTime()) // It only spares the next run this read.
+		// The right time spares the next run this read.
+		if touched && err == nil && !w.DryRun && f.SetModTime(r.header.ModTime()) == nil {
+			r.info, err = f.Stat()
 		}
 	}
 	_ = f.Close()
@@ -87,13 +99,6 @@ type cancellable struct{ ctx context.Context }
 
 func (c cancellable) Write(p []byte) (int, error) { return len(p), c.ctx.Err() }
 
-func roomOf(r *journal.Record) journal.Totals {
-	if r == nil {
-		return journal.Totals{}
-	}
-	return journal.TotalsOf(&r.Header)
-}
-
 // recordOf returns the record of a sound file, which takes the place of old.
 func recordOf(h entry.Header, old *journal.Record) *journal.Record {
 	h.Meta = nil
@@ -108,83 +113,86 @@ func about(kind Kind, file string, name entry.Name, detail string) Finding {
 	return Finding{Kind: kind, Path: file, Namespace: name.Namespace, Key: name.Key, Detail: detail}
 }
 
-func (w *walk) flushSuspects() error {
-	// An entry that writers keep replacing has been put right by them.
-	_, err := w.resolve(w.suspects, w.planEntry)
-	w.suspects = w.suspects[:0]
-	return err
-}
-
 // planEntry holds the file in an entry's place against its record.
-func (w *walk) planEntry(id entry.ID, record *journal.Record) (*plan, error) {
-	home := tree.Path(id, w.depth)
-	file, err := w.read(home)
+func (w *walk) planEntry(s subject) (*plan, error) {
+	if s.forecast.known {
+		return nil, nil
+	}
+	file, err := w.readHome(s.id)
 	if err != nil {
 		return nil, err
 	}
 	var name entry.Name
-	if record != nil {
-		name = record.Name
+	if s.record != nil {
+		name = s.record.Name
 	}
-	change := &store.Change{ID: id, Old: roomOf(record), IndexOnly: true}
+	p := &plan{seen: []child{file.child}, quiet: w.rebuilt, change: &store.Change{IndexOnly: true}}
 	switch {
 	case file.unreadable != nil:
-		w.note(about(WrongMode, home, name, "it cannot be checked: "+file.unreadable.Error()))
+		if !w.shut(file.unreadable) {
+			w.note(about(WrongMode, file.name, name, "it cannot be checked: "+file.unreadable.Error()))
+		}
 		return nil, nil
-	case !file.exists && record == nil:
+	case !file.exists && s.record == nil:
 		return nil, nil
 	case !file.exists:
-		return &plan{Finding: about(Missing, home, name, "its file is gone"), change: change}, nil
+		p.Finding = about(Missing, file.name, name, "its file is gone")
 	case file.damage != nil:
-		return w.planDamaged(id, record, file)
-	case file.header.ID() != id:
+		return w.planDamaged(s, file)
+	case file.header.ID() != s.id:
 		// It is set aside, as its own place may be taken by this entry's file.
-		aside := child{tree.TempName(tree.Data + "/"), file.info}
-		change.IndexOnly, change.To = false, aside.name
-		p := &plan{Finding: about(Missing, home, name, "another key's file is in its place"), change: change, seen: []child{file.child}}
-		if p.then = func() { w.strays = append(w.strays, aside) }; record == nil {
-			p.Finding = about(Misplaced, home, file.header.Name, "it is in another key's place")
+		p.Finding, p.quiet = about(Missing, file.name, name, "another key's file is in its place"), p.quiet || s.record == nil
+		p.change = &store.Change{To: tree.TempName(tree.Data + "/")}
+		if p.intruder = (stray{p.change.To, file.name}); w.DryRun {
+			p.intruder.name = file.name
 		}
-		return p, nil
-	case w.blind, record != nil && record.Same(&file.header):
+	case s.record == nil:
+		p.Finding, p.change.Record = about(Unindexed, file.name, file.header.Name, "the index lacks it"), recordOf(file.header, nil)
+	case !s.record.Same(&file.header):
+		p.Finding, p.change.Record = about(Replaced, file.name, name, "it is another version than the index has"), recordOf(file.header, s.record)
+	default:
 		return nil, nil
-	case record != nil:
-		change.Record = recordOf(file.header, record)
-		return &plan{Finding: about(Replaced, home, name, "it is another version than the index has"), change: change}, nil
 	}
-	change.Record = recordOf(file.header, nil)
-	return &plan{Finding: about(Unindexed, home, file.header.Name, "the index lacks it"), change: change}, nil
+	return p, nil
 }
 
 func quarantineName(id entry.ID) string { return tree.QuarantineName(id, time.Now().Unix()) }
 
-func (w *walk) planDamaged(id entry.ID, record *journal.Record, file reading) (*plan, error) {
+func (w *walk) planDamaged(s subject, file reading) (*plan, error) {
 	h := file.header
-	if h.Version == 0 || h.ID() != id {
-		if h = (entry.Header{}); record != nil {
-			h = record.Header
+	if h.Version == 0 || h.ID() != s.id {
+		if h = (entry.Header{}); s.record != nil {
+			h = s.record.Header
 		}
 	}
 	p := &plan{Finding: about(Damaged, file.name, h.Name, file.damage.Error()), seen: []child{file.child}}
-	if w.AcceptEdits && h.Key != "" {
+	if w.AcceptEdits {
 		err := w.acceptEdit(p, h, file)
 		if err == nil {
-			if p.Kind = Edited; p.change != nil {
-				p.change.Old = roomOf(record)
-			}
+			p.Kind = Edited
 			return p, nil
 		}
-		if p.discard(); !errors.Is(err, entry.ErrDamaged) && !errors.Is(err, store.ErrTooLarge) && !fsys.Absent(err) {
+		p.discard()
+		if !fsys.Absent(err) && !slices.ContainsFunc(unkeepable, func(e error) bool { return errors.Is(err, e) }) {
 			return nil, err
 		}
 		p.Detail += "; it cannot be kept as a value: " + err.Error()
 	}
-	p.change = &store.Change{ID: id, Old: roomOf(record), To: quarantineName(id)}
+	p.change = &store.Change{To: quarantineName(s.id)}
 	return p, nil
 }
 
+var (
+	errNoKey = errors.New("neither it nor the index tells its key")
+	// unkeepable are the reasons why an edited file goes to quarantine after all.
+	unkeepable = []error{errNoKey, entry.ErrDamaged, store.ErrTooLarge, syscall.EIO}
+)
+
 // acceptEdit has p install a new entry, described by h, of a file's edited value.
 func (w *walk) acceptEdit(p *plan, h entry.Header, file reading) error {
+	if h.Key == "" {
+		return errNoKey
+	}
 	f, err := w.dir.Open(file.name, fsys.Read)
 	if err != nil {
 		return err
@@ -194,15 +202,22 @@ func (w *walk) acceptEdit(p *plan, h entry.Header, file reading) error {
 	if file.header.Version == 0 {
 		start, err = entry.EditedValue(f)
 	}
-	if err != nil || w.DryRun {
+	h.Size, h.Created = file.info.Size-start, time.Now().UnixNano()
+	switch {
+	case err != nil:
 		return err
+	case w.store.OverLimit(journal.TotalsOf(&h)):
+		return store.ErrTooLarge
+	case w.DryRun:
+		p.change = &store.Change{Record: recordOf(h, nil)}
+		return nil
 	}
 	if p.draft, err = w.store.NewDraft(h.Name); err != nil {
 		p.draft = nil
 		return err
 	}
 	p.draft.Expect(&h)
-	if _, err := io.Copy(p.draft, entry.Section(f, start, file.info.Size-start)); err != nil {
+	if _, err := io.Copy(p.draft, entry.Section(f, start, h.Size)); err != nil {
 		return err
 	}
 	if err := p.draft.Finish(&h); err != nil {

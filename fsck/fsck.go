@@ -21,8 +21,8 @@ import (
 // Options say how to run. The zero value finds and repairs all that the files'
 // sizes and times give away.
 type Options struct {
-	// DryRun only reports. It changes no byte, takes no lock and needs no
-	// permission to write.
+	// DryRun only reports. It changes no byte, takes none of the cache's locks
+	// and needs no permission to write.
 	DryRun bool
 	// Verify reads every value too, and so finds any changed byte.
 	Verify bool
@@ -38,8 +38,8 @@ type Options struct {
 	LockTimeout time.Duration
 	// Logger, if set, is told of each finding.
 	Logger *slog.Logger
-	// Progress, if set, is called as the parts of the tree get done, one call at
-	// a time and with no lock held that a read or a write needs.
+	// Progress, if set, is called as the work gets done, one call at a time.
+	// It must not wait for the cache.
 	Progress func(done, total int)
 }
 
@@ -49,7 +49,7 @@ type Options struct {
 // that the run did not finish, because ctx ended, dir is no cache, or the disk
 // failed; the report, never nil, then holds what was done so far.
 func Run(ctx context.Context, dir string, opts Options) (*Report, error) {
-	r := &run{Options: opts, report: &Report{Counts: map[Kind]int64{}}}
+	r := &run{Options: opts, report: &Report{Counts: map[Kind]int64{}}, open: map[Kind]int64{}}
 	var err error
 	r.store, err = store.Open(dir, store.Options{
 		ReadOnly: opts.DryRun, Salvage: !opts.IfDue, Logger: opts.Logger,
@@ -59,12 +59,10 @@ func Run(ctx context.Context, dir string, opts Options) (*Report, error) {
 		return r.report, err
 	}
 	defer r.store.Close()
-	if opts.DryRun {
-		err = r.pass(ctx)
-	} else {
-		err = r.repair(ctx)
-	}
-	slices.SortStableFunc(r.report.Findings, func(a, b Finding) int { return cmp.Compare(a.Path, b.Path) })
+	err = r.passes(ctx)
+	slices.SortStableFunc(r.report.Findings, func(a, b Finding) int {
+		return cmp.Or(cmp.Compare(a.Path, b.Path), cmp.Compare(a.Kind, b.Kind))
+	})
 	return r.report, err
 }
 
@@ -72,21 +70,29 @@ func Run(ctx context.Context, dir string, opts Options) (*Report, error) {
 type run struct {
 	Options
 	store *store.Store
+	// tagLost is as of before the first lock, whose taking may put the tag back.
+	tagLost bool
+	// rebuilt says that the index was found unusable. What the new one lacks is
+	// then no finding of its own, and a dry run has no index to compare with.
+	rebuilt bool
+
 	// These are as of the start of a pass.
-	dir   fsys.Dir
-	depth int
-	state journal.State
-	// blind says that this is a dry run with no index to compare the files with.
-	blind  bool
-	passes int
-	// rootFiles are the files in the root that may be entries.
-	rootFiles []child
+	dir      fsys.Dir
+	settings settings.Settings
+	state    journal.State
 
 	mu     sync.Mutex // guards the rest
 	report *Report
+	// open counts the findings that are not repaired, which a new pass finds again.
+	open map[Kind]int64
 	// changed says that the totals need to be held against the index.
 	changed bool
+	// intruders are the files that were taken out of other keys' places.
+	intruders []stray
+	forecast  forecast
 }
+
+func (r *run) blind() bool { return r.DryRun && r.rebuilt }
 
 // note records a finding. Its Path is relative to the root.
 func (r *run) note(f Finding) {
@@ -94,7 +100,9 @@ func (r *run) note(f Finding) {
 	r.store.Log.Debug("fsck", "found", f.Kind, "path", f.Path, "key", f.Key, "detail", f.Detail, "repaired", f.Repaired)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.report.add(f)
+	if r.report.add(f); !f.Repaired {
+		r.open[f.Kind]++
+	}
 }
 
 // fix records a finding, after repairing it unless this is a dry run.
@@ -116,81 +124,107 @@ func failed(f Finding, err error) Finding {
 }
 
 // errOvertaken says that a new resync was asked for during a pass.
-var errOvertaken = errors.New("the cache kept being damaged while it was checked; run fsck again")
+var errOvertaken = errors.New("the cache kept being damaged or reconfigured while it was checked; run fsck again")
 
 // maxPasses bounds the race with whatever keeps damaging a cache.
 const maxPasses = 5
 
-func (r *run) repair(ctx context.Context) error {
-	lock, err := r.store.HoldResync(ctx, -1)
-	if err != nil {
-		return err
-	}
-	defer lock.Unlock() //nolint:errcheck // Two runs at once would only repeat each other's work.
-	for range maxPasses {
-		if err = r.pass(ctx); !errors.Is(err, errOvertaken) && !errors.Is(err, query.ErrDamaged) {
-			break
+// passes goes over the cache until nothing has overtaken it.
+func (r *run) passes(ctx context.Context) error {
+	r.tagLost = r.lacksTag()
+	if !r.DryRun {
+		lock, err := r.store.HoldResync(ctx, -1)
+		if r.IfDue && err != nil && ctx.Err() != nil {
+			if lock, err = r.store.HoldResync(context.WithoutCancel(ctx), 0); err != nil {
+				err = ctx.Err()
+			}
 		}
+		if err != nil {
+			return err
+		}
+		defer lock.Unlock() //nolint:errcheck // Two runs at once would only repeat each other's work.
 	}
-	return err
+	for n := 1; ; n++ {
+		err := r.pass(ctx, n == 1)
+		if n == maxPasses || !errors.Is(err, errOvertaken) && !errors.Is(err, query.ErrDamaged) {
+			return err
+		}
+		r.report.dropUnrepaired(r.open)
+		clear(r.open)
+		r.rebuilt = r.rebuilt && !r.DryRun
+	}
 }
 
 // pass goes over the whole cache once.
-func (r *run) pass(ctx context.Context) error {
-	r.passes++
+func (r *run) pass(ctx context.Context, first bool) (err error) {
 	if r.IfDue {
-		var err error
 		if r.state, err = r.store.State(); err != nil || !r.state.Has(journal.ResyncDue) {
 			r.report.Entries, r.report.Bytes = r.state.Totals.Entries, r.state.Totals.Bytes
 			return err
 		}
 	}
-	set := r.store.KnownSettings()
-	r.dir, r.depth = r.store.Dir(), set.Depth
+	r.settings, r.dir = r.store.KnownSettings(), r.store.Dir()
 	if err := r.checkRoot(); err != nil {
 		return err
 	}
-	if err := r.checkIndex(ctx); err != nil {
-		return err
-	}
-	if set.PreviousDepth >= 0 {
-		f := Finding{Kind: BadLayout, Path: tree.Data, Detail: fmt.Sprintf("the change of depth from %d to %d is not finished", set.PreviousDepth, set.Depth)}
-		if err := r.fix(f, func() error { return r.store.Relay(ctx) }); err != nil || r.DryRun {
+	if resumed := r.IfDue && first && r.state.ResyncNext > 0; !resumed {
+		if err := r.checkIndex(ctx); err != nil {
 			return err
 		}
 	}
-	if err := r.checkTree(ctx); err != nil {
-		return err
+	for _, step := range []func(context.Context) error{r.checkDepth, r.checkTree, r.checkLeftovers, r.conclude, r.checkLimits} {
+		if err := step(ctx); err != nil {
+			return err
+		}
 	}
-	if err := r.checkLeftovers(ctx); err != nil {
-		return err
-	}
-	return r.conclude(ctx)
+	return nil
 }
 
-func (r *run) noteSettings() {
-	if s := r.store.Salvaged; s != nil && r.report.Counts[BadSettings] == 0 {
-		r.report.Assumed = s.Assumed
-		r.note(Finding{Kind: BadSettings, Path: settings.FileName, Detail: s.Cause.Error(), Repaired: !r.DryRun})
+// checkDepth finishes a change of depth. A dry run goes on with both depths.
+func (r *run) checkDepth(ctx context.Context) error {
+	set := &r.settings
+	if set.PreviousDepth < 0 {
+		return nil
 	}
+	f := Finding{Kind: BadLayout, Path: tree.Data, Detail: fmt.Sprintf("the change of depth from %d to %d is not finished", set.PreviousDepth, set.Depth)}
+	return r.fix(f, func() error {
+		set.PreviousDepth = -1
+		return r.store.Relay(ctx)
+	})
 }
 
-// conclude sets the totals right, ends any resync that was due, and has the
-// limits hold again.
+// conclude sets the totals right, and ends any resync that was due.
 func (r *run) conclude(ctx context.Context) error {
-	if !r.DryRun {
-		if r.changed || r.state.Has(journal.ResyncDue) {
-			if err := r.store.Fold(context.WithoutCancel(ctx)); err != nil {
-				return err
-			}
+	if r.DryRun {
+		if r.reshaped() && !r.report.Clean() {
+			return errOvertaken
 		}
-		if err := r.store.Write(r.endResync); err != nil {
+		r.state.Totals = r.forecast.totals
+		return nil
+	}
+	if r.changed || r.state.Has(journal.ResyncDue) {
+		if err := r.store.Fold(context.WithoutCancel(ctx)); err != nil {
 			return err
 		}
 	}
-	var err error
-	if r.store.OverLimit(r.state.Totals) {
-		t := r.state.Totals
+	return r.store.Write(r.endResync)
+}
+
+// reshaped reports whether the depth or the umask may have changed during a dry
+// run, which holds no lock against that.
+func (r *run) reshaped() bool {
+	if now, err := r.store.Settings(); err == nil && (now.Depth != r.settings.Depth || now.Umask != r.settings.Umask) {
+		return true
+	}
+	if r.state.Chain == 0 {
+		return false
+	}
+	st, err := r.store.PeekState()
+	return err == nil && st.Epoch != r.state.Epoch && !r.sameRound(&st)
+}
+
+func (r *run) checkLimits(ctx context.Context) (err error) {
+	if t := r.state.Totals; r.store.OverLimit(t) {
 		f := Finding{Kind: OverLimit, Path: ".", Detail: fmt.Sprintf("it holds %d entries of %d bytes", t.Entries, t.Bytes)}
 		err = r.fix(f, func() error { return r.store.Trim(ctx) })
 	} else if !r.DryRun {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/internal/tree"
@@ -22,10 +23,7 @@ const (
 // compared with the tree.
 func (r *run) checkIndex(ctx context.Context) error {
 	if r.IfDue {
-		if r.state.ResyncNext > 0 && r.passes == 1 {
-			return nil // An earlier run did this.
-		}
-		ctx = context.WithoutCancel(ctx)
+		ctx = context.WithoutCancel(ctx) // The next run would have to start over.
 	}
 	audit, err := r.audit()
 	switch {
@@ -34,7 +32,7 @@ func (r *run) checkIndex(ctx context.Context) error {
 		if errors.Is(err, journal.ErrDamaged) {
 			f = Finding{Kind: BadJournal, Path: tree.Index, Detail: "the journal is missing or damaged, or it and the index are not of the same date"}
 		}
-		r.blind, r.changed = r.DryRun, true
+		r.rebuilt, r.changed, audit = true, true, query.Audit{}
 		err = r.fix(f, func() error { return r.store.RebuildIndex(ctx) })
 	case err != nil:
 	case audit.State.Chain != 0 && audit.Counted != audit.State.Totals:
@@ -49,7 +47,7 @@ func (r *run) checkIndex(ctx context.Context) error {
 		return err
 	}
 	if r.DryRun {
-		r.state = audit.State
+		r.state, r.forecast = audit.State, forecast{totals: audit.Counted, entries: map[entry.ID]outcome{}}
 		return nil
 	}
 	r.state, err = r.store.State()

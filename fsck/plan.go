@@ -3,6 +3,7 @@ package fsck
 import (
 	"errors"
 	"io/fs"
+	"path"
 	"slices"
 
 	"github.com/fcache/fcache/internal/entry"
@@ -11,19 +12,44 @@ import (
 	"github.com/fcache/fcache/internal/store"
 )
 
+// subject is an entry as it was known when its repair was planned.
+type subject struct {
+	id     entry.ID
+	record *journal.Record // nil if the index lacks it
+	// forecast, in a dry run, takes the place of the record and the file.
+	forecast outcome
+}
+
+// room returns what the totals count for the entry.
+func (s *subject) room() journal.Totals {
+	switch {
+	case s.forecast.known:
+		return s.forecast.room
+	case s.record != nil:
+		return journal.TotalsOf(&s.record.Header)
+	}
+	return journal.Totals{}
+}
+
 // plan is a finding about one entry and its repair, made with no lock held.
 type plan struct {
 	Finding
-	id entry.ID
+	subject
+	// quiet says that the finding is part of another.
+	quiet bool
 	// seen are the files that the plan rests on, as they were.
 	seen []child
 	// first, if set, is a step in the tree that the index need not hear of.
-	first  func() error
+	first func() error
+	// change, if set, gets its ID and Old from the subject.
 	change *store.Change
 	// draft, if set, is the file that change installs.
 	draft *store.Draft
-	// then, if set, runs after the repair.
-	then func()
+	// intruder, if it has a name, is another key's file that change sets aside.
+	intruder stray
+	// again says that the repair only clears the way for another.
+	again   bool
+	failure error
 }
 
 func (p *plan) discard() {
@@ -32,89 +58,139 @@ func (p *plan) discard() {
 	}
 }
 
-// maxTries bounds the race with writers that keep changing an entry.
-const maxTries = 4
+// A planner returns nil if all is well with an entry.
+type planner func(subject) (*plan, error)
 
-// resolve plans and carries out the repairs of some entries. planner is given
-// an entry's record, or nil, and returns nil if all is well. The entries that
-// a write touches meanwhile are looked at again; those that are still being
-// written after some tries are returned.
-func (w *walk) resolve(ids []entry.ID, planner func(entry.ID, *journal.Record) (*plan, error)) ([]entry.ID, error) {
-	for try := 0; try < maxTries && len(ids) > 0; try++ {
-		var records map[entry.ID]journal.Record
-		var watch *store.Watch
-		var err error
-		if !w.blind {
-			records, watch, err = w.store.Find(ids)
+const (
+	// batchSize entries are confirmed and repaired together.
+	batchSize = 2048
+	// maxTries bounds the race with writers that keep changing an entry.
+	maxTries = 6
+)
+
+// resolve plans and carries out the repairs of some entries. Those that a
+// write touches meanwhile are looked at again, and returned if they are still
+// being written after some tries.
+func (w *walk) resolve(ids []entry.ID, f planner) (_ []entry.ID, err error) {
+	for try := 0; try < maxTries && len(ids) > 0 && err == nil; try++ {
+		ids, err = w.attempt(ids, f)
+	}
+	return ids, err
+}
+
+func (w *walk) attempt(ids []entry.ID, f planner) (again []entry.ID, err error) {
+	records, watch, err := w.find(ids)
+	if err != nil {
+		return nil, err
+	}
+	var plans []*plan
+	for _, id := range ids {
+		if err := w.ctx.Err(); err != nil {
+			return nil, err
 		}
-		var plans []*plan
-		for i := 0; i < len(ids) && err == nil; i++ {
-			var record *journal.Record
-			if r, indexed := records[ids[i]]; indexed {
-				record = &r
-			}
-			var p *plan
-			if err = w.ctx.Err(); err == nil {
-				p, err = planner(ids[i], record)
-			}
-			if p != nil {
-				p.id, plans = ids[i], append(plans, p)
-			}
+		s := subject{id: id, forecast: w.foreseen(id)}
+		if r, indexed := records[id]; indexed {
+			s.record = &r
 		}
-		if ids = nil; err == nil && len(plans) > 0 {
-			ids, err = w.carryOut(plans, watch)
-		}
-		for _, p := range plans {
-			p.discard()
-		}
+		p, err := f(s)
 		if err != nil {
 			return nil, err
 		}
+		if p != nil {
+			defer p.discard()
+			if p.subject, plans = s, append(plans, p); p.change != nil {
+				p.change.ID, p.change.Old = id, s.room()
+			}
+		}
 	}
-	return ids, nil
+	if len(plans) == 0 {
+		return nil, nil
+	}
+	return w.carryOut(plans, watch)
 }
 
-// carryOut applies the plans that still hold, and returns the entries of the rest.
-func (w *walk) carryOut(plans []*plan, watch *store.Watch) (outdated []entry.ID, err error) {
-	recheck := func() {
-		if watch != nil {
-			watch.Update(w.store)
-		}
-		plans = slices.DeleteFunc(slices.Clone(plans), func(p *plan) bool {
-			if watch != nil && watch.Touched(p.id) || slices.ContainsFunc(p.seen, w.differs) {
-				outdated = append(outdated, p.id)
-				return true
-			}
-			return false
-		})
+func (w *walk) find(ids []entry.ID) (map[entry.ID]journal.Record, *store.Watch, error) {
+	if w.blind() {
+		return nil, nil, nil
 	}
-	failures := map[*plan]error{}
+	return w.store.Find(ids)
+}
+
+// carryOut applies the plans that still hold, and returns the entries that
+// need another look.
+func (w *walk) carryOut(plans []*plan, watch *store.Watch) (again []entry.ID, err error) {
+	var valid []*plan
 	if w.DryRun {
-		recheck()
+		valid, err = w.recheck(plans, watch)
 	} else {
-		err = w.store.Repair(w.ctx, func(tx *store.Tx) error {
-			recheck()
-			return apply(tx, plans, failures)
+		err = w.store.Repair(w.ctx, func(tx *store.Tx) (err error) {
+			if valid, err = w.recheck(plans, watch); err != nil {
+				return err
+			}
+			return apply(tx, valid)
 		})
-		w.mu.Lock()
-		w.changed = true
-		w.mu.Unlock()
 	}
 	if err != nil {
 		return nil, err
 	}
 	for _, p := range plans {
-		if p.Repaired = !w.DryRun && failures[p] == nil; p.Repaired && p.then != nil {
-			p.then()
+		holds := len(valid) > 0 && valid[0] == p
+		if holds {
+			valid = valid[1:]
 		}
-		w.note(failed(p.Finding, failures[p]))
+		if !holds || !w.account(p) || p.again && p.failure == nil {
+			again = append(again, p.id)
+		}
 	}
-	return outdated, nil
+	return again, nil
+}
+
+// recheck returns the plans whose entries and files are as they were.
+func (w *walk) recheck(plans []*plan, watch *store.Watch) (_ []*plan, err error) {
+	outdated := func(*plan) bool { return false }
+	if watch != nil {
+		watch.Update(w.store)
+		outdated = func(p *plan) bool { return watch.Touched(p.id) }
+	}
+	if watch != nil && watch.Lost() {
+		// A fold has dropped what was written since, so the records must tell.
+		ids := make([]entry.ID, len(plans))
+		for i, p := range plans {
+			ids[i] = p.id
+		}
+		var records map[entry.ID]journal.Record
+		if records, watch, err = w.find(ids); err != nil {
+			return nil, err
+		}
+		watch.Update(w.store)
+		outdated = func(p *plan) bool {
+			now, indexed := records[p.id]
+			return watch.Touched(p.id) || indexed != (p.record != nil) || indexed && !now.Same(&p.record.Header)
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(plans), func(p *plan) bool {
+		return outdated(p) || slices.ContainsFunc(p.seen, w.differs)
+	}), nil
+}
+
+// account reports a plan that was carried out, or in a dry run would have been.
+// It is false if another worker's forecast has outdated the plan.
+func (w *walk) account(p *plan) bool {
+	w.mu.Lock()
+	holds := !w.DryRun || w.forecast.add(p)
+	if w.changed = true; holds && p.failure == nil && p.intruder.name != "" {
+		w.intruders = append(w.intruders, p.intruder)
+	}
+	w.mu.Unlock()
+	if p.Repaired = !w.DryRun && p.failure == nil; holds && (!p.quiet || p.failure != nil) {
+		w.note(failed(p.Finding, p.failure))
+	}
+	return holds
 }
 
 // apply makes the changes to the index alone in one step, and each that moves
 // a file in its own, so that a file that cannot be moved stops no other repair.
-func apply(tx *store.Tx, plans []*plan, failures map[*plan]error) error {
+func apply(tx *store.Tx, plans []*plan) error {
 	var together []store.Change
 	for _, p := range plans {
 		var err error
@@ -129,7 +205,7 @@ func apply(tx *store.Tx, plans []*plan, failures map[*plan]error) error {
 		if err != nil && !errors.Is(err, fs.ErrPermission) && !fsys.Absent(err) && !errors.Is(err, fs.ErrExist) {
 			return err
 		}
-		failures[p] = err
+		p.failure = err
 	}
 	if len(together) == 0 {
 		return nil
@@ -137,8 +213,14 @@ func apply(tx *store.Tx, plans []*plan, failures map[*plan]error) error {
 	return tx.Apply(together)
 }
 
-// differs reports whether a file is no longer as it was seen.
+// differs reports whether a file, or its absence, is no longer as it was seen.
 func (w *walk) differs(c child) bool {
+	if w.store.Remote() {
+		w.dir.Refresh(path.Dir(c.name))
+	}
 	now, err := w.dir.Stat(c.name)
-	return err != nil || now.Inode != c.info.Inode || now.Size != c.info.Size
+	if err != nil {
+		return c.info != fsys.Info{}
+	}
+	return now.Inode != c.info.Inode || now.Size != c.info.Size || now.ModTime != c.info.ModTime
 }

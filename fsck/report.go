@@ -1,5 +1,7 @@
 package fsck
 
+import "slices"
+
 // Kind is a kind of finding. Later releases may add kinds.
 type Kind string
 
@@ -25,10 +27,11 @@ const (
 	// It is corrected.
 	WrongTotals Kind = "wrong_totals"
 	// BadIndex is a database that is missing, damaged, out of date, or whose
-	// heaps disagree with its records. It is rebuilt.
+	// heaps disagree with its records. It is rebuilt from the files, and the
+	// entries that it lacked are not reported one by one.
 	BadIndex Kind = "bad_index"
 	// BadJournal is a journal that is missing, damaged or out of date. It is
-	// begun again.
+	// begun again, and the index is rebuilt as for [BadIndex].
 	BadJournal Kind = "bad_journal"
 	// BadSettings is a settings file that is missing or does not parse. It is
 	// written again; see [Report.Assumed].
@@ -38,8 +41,8 @@ const (
 	BadLayout Kind = "bad_layout"
 	// Leftover is a dead process's temporary file or lock. It is removed.
 	Leftover Kind = "leftover"
-	// WrongMode is a mode that differs from what the cache's umask gives. It is
-	// corrected.
+	// WrongMode is a mode that differs from what the cache's umask gives, or
+	// a file of root's in another user's cache. It is corrected.
 	WrongMode Kind = "wrong_mode"
 	// OverLimit is a cache that is over its limits. Entries are evicted.
 	OverLimit Kind = "over_limit"
@@ -67,11 +70,12 @@ const maxFindings = 10_000
 
 // Report is what a run found and did.
 type Report struct {
-	// Entries and Bytes are the cache's totals at the end of the run.
+	// Entries and Bytes are the cache's totals at the end of the run. A dry run
+	// gives what they would be after the repairs, before any eviction.
 	Entries, Bytes int64
 	// Counts has the number of findings of each kind.
 	Counts map[Kind]int64
-	// Findings lists the first 10,000 of them.
+	// Findings lists the first 10,000 of them, by path.
 	Findings []Finding
 	// Assumed lists, as "name = value", the settings that had to be guessed.
 	Assumed []string
@@ -99,4 +103,14 @@ func (r *Report) add(f Finding) {
 	if !f.Repaired && f.Kind != Foreign {
 		r.Unrepaired++
 	}
+}
+
+// dropUnrepaired forgets the findings that are not repaired, given their counts.
+func (r *Report) dropUnrepaired(counts map[Kind]int64) {
+	for kind, n := range counts {
+		if r.Counts[kind] -= n; r.Counts[kind] == 0 {
+			delete(r.Counts, kind)
+		}
+	}
+	r.Findings, r.Unrepaired = slices.DeleteFunc(r.Findings, func(f Finding) bool { return !f.Repaired }), 0
 }

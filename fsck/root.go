@@ -3,13 +3,11 @@ package fsck
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/settings"
@@ -23,28 +21,38 @@ type child struct {
 	info fsys.Info
 }
 
-// list calls f for each child of dir. A directory that is gone has none, and
-// so, in a dry run, has one that is shut: its mode has been reported.
-func (r *run) list(dir string, f func(c child, base string) error) error {
+// list calls f for each child of dir; see [fsys.FS.List]. It passes the
+// directories on last, so that a walk of any depth has one of them open. A
+// directory that is gone or shut has no children.
+func (r *run) list(dir string, stat bool, f func(c child, base string) error) error {
+	var dirs []child
 	var failure error
-	err := r.dir.List(dir, true, func(base string, info fsys.Info) error {
-		name := base
-		if dir != "." {
-			name = dir + "/" + base
+	prefix := strings.TrimPrefix(dir+"/", "./")
+	err := r.dir.List(dir, stat, func(base string, info fsys.Info) error {
+		if c := (child{prefix + base, info}); info.Mode.IsDir() {
+			dirs = append(dirs, c)
+		} else {
+			failure = f(c, base)
 		}
-		failure = f(child{name, info}, base)
 		return failure
 	})
 	if failure == nil && (fsys.Absent(err) || fsys.Stale(err) || r.shut(err)) {
-		return nil
+		err = nil
+	}
+	for i := 0; i < len(dirs) && err == nil; i++ {
+		err = f(dirs[i], path.Base(dirs[i].name))
 	}
 	return err
 }
 
+// shut reports whether err follows from a wrong mode that has been reported.
 func (r *run) shut(err error) bool {
+	if !errors.Is(err, fs.ErrPermission) {
+		return false
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.DryRun && errors.Is(err, fs.ErrPermission) && r.report.Counts[WrongMode] > 0
+	return r.open[WrongMode] > 0
 }
 
 func (r *run) foreign(c child) {
@@ -65,7 +73,10 @@ func (r *run) foreign(c child) {
 // checkRoot checks what lies outside the tree, but for the entries that have
 // strayed there, which need the index.
 func (r *run) checkRoot() error {
-	r.noteSettings()
+	if s := r.store.Salvaged; s != nil && r.report.Counts[BadSettings] == 0 {
+		r.report.Assumed = s.Assumed
+		r.note(Finding{Kind: BadSettings, Path: settings.FileName, Detail: s.Cause.Error(), Repaired: !r.DryRun})
+	}
 	info, err := r.dir.Stat(".")
 	if err != nil {
 		return err
@@ -74,27 +85,37 @@ func (r *run) checkRoot() error {
 	if uid := os.Geteuid(); uid <= 0 || uid == info.UID {
 		r.checkMode(child{".", info})
 	}
-	r.rootFiles = nil
-	err = r.list(".", func(c child, base string) error {
+	err = r.list(".", true, func(c child, base string) error {
 		switch {
 		case strings.HasPrefix(base, tree.RootTemp): // The sweep's.
-		case c.info.Mode.IsRegular() && (base == tree.Tag || base == settings.FileName):
+		case c.info.Mode.IsRegular() && isRootFile(base):
 			r.checkMode(c)
 		case c.info.Mode.IsDir() && slices.Contains(tree.Dirs, base):
 			r.checkMode(c)
 			return r.checkFixedDir(base)
-		case c.info.Mode.IsRegular() && !tree.Tolerated(base):
-			r.rootFiles = append(r.rootFiles, c)
-		default:
+		case !mayBeEntry(c, base):
 			r.foreign(c)
 		}
 		return nil
 	})
-	if err == nil && !r.store.HasTag() {
-		// Its failure stops nothing else.
-		_ = r.fix(Finding{Kind: BadLayout, Path: tree.Tag, Detail: "it is missing or was changed"}, r.store.RestoreTag)
+	if err == nil && r.tagLost {
+		f := Finding{Kind: BadLayout, Path: tree.Tag, Detail: "it is missing or was changed"}
+		r.tagLost = r.fix(f, r.store.RestoreTag) != nil || r.DryRun
 	}
 	return err
+}
+
+func isRootFile(base string) bool { return base == tree.Tag || base == settings.FileName }
+
+// mayBeEntry reports whether a child of the root is worth looking into.
+func mayBeEntry(c child, base string) bool {
+	return c.info.Mode.IsRegular() && !isRootFile(base) && !tree.Tolerated(base) && !strings.HasPrefix(base, tree.RootTemp)
+}
+
+// lacksTag is false where a pipe or the like has the tag's name, as that stays.
+func (r *run) lacksTag() bool {
+	info, err := r.store.Dir().Stat(tree.Tag)
+	return err != nil || info.Mode.IsRegular() && !r.store.HasTag()
 }
 
 // checkFixedDir checks the files in one of the root's directories. Strangers
@@ -103,7 +124,7 @@ func (r *run) checkFixedDir(dir string) error {
 	if dir != tree.Index && dir != tree.Quarantine && dir != tree.Locks {
 		return nil
 	}
-	return r.list(dir, func(c child, base string) error {
+	return r.list(dir, true, func(c child, base string) error {
 		_, quarantined := tree.QuarantinedAt(base)
 		switch regular := c.info.Mode.IsRegular(); {
 		case dir == tree.Locks:
@@ -114,28 +135,6 @@ func (r *run) checkFixedDir(dir string) error {
 			r.checkMode(c)
 		default:
 			r.foreign(c)
-		}
-		return nil
-	})
-}
-
-// modeWait is far longer than lies between making a file and setting its mode.
-const modeWait = 100 * time.Millisecond
-
-func (r *run) checkMode(c child) {
-	if r.dir.ModeIsRight(c.info) {
-		return
-	}
-	time.Sleep(min(time.Until(time.Unix(0, c.info.ChangeTime).Add(modeWait)), modeWait))
-	info, err := r.dir.Stat(c.name)
-	if err != nil || info.Mode.Type() != c.info.Mode.Type() || r.dir.ModeIsRight(info) {
-		return
-	}
-	f := Finding{Kind: WrongMode, Path: c.name, Detail: fmt.Sprintf("its mode is %04o, not %04o", info.Mode.Perm(), r.dir.ModeFor(info))}
-	// Another user's file may be beyond repair; that stops nothing else.
-	_ = r.fix(f, func() error {
-		if err := r.dir.Conform(c.name, info); !fsys.Absent(err) {
-			return err
 		}
 		return nil
 	})

@@ -2,6 +2,7 @@ package fsck
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"path"
@@ -9,92 +10,174 @@ import (
 	"strings"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/tree"
 )
 
-// maxStrayDepth bounds the descriptors that a stray directory takes to search.
-const maxStrayDepth = 12
+// maxStrayPath keeps a search within what every system can name.
+const maxStrayPath = 512
 
-// stray takes up something that is not where the tree would have it. A
-// directory is searched for entries.
-func (w *walk) stray(c child) error {
-	switch base := path.Base(c.name); {
-	case tree.Tolerated(base), strings.Count(c.name, "/") > maxStrayDepth:
+// stray is a regular file that may be an entry in the wrong place.
+type stray struct {
+	name string
+	// found is where it lay, if it has been set aside since.
+	found string
+}
+
+// searchTop has the strays adopted that lie above a level of the tree. Those in
+// the root are left to a run that a user has asked for.
+func (w *walk) searchTop(level int) error {
+	err := w.list(".", false, func(c child, base string) error {
+		if w.IfDue || !mayBeEntry(c, base) {
+			return nil
+		}
+		return w.stranger(c)
+	})
+	if err != nil {
+		return err
+	}
+	return w.searchTree(tree.Data, 0, level)
+}
+
+// searchTree has the strays adopted that lie in dir, which is at a level of the
+// tree, or below it and above the level end.
+func (w *walk) searchTree(dir string, level, end int) error {
+	if err := w.search(dir, level, end); err != nil {
+		return err
+	}
+	return w.flushStrays()
+}
+
+func (w *walk) search(dir string, level, end int) error {
+	if level == end {
+		return nil
+	}
+	return w.list(dir, false, func(c child, base string) error {
+		if w.hasLevels(level) && c.info.Mode.IsDir() && tree.IsLevel(base) {
+			w.checkMode(c)
+			return w.search(c.name, level+1, end)
+		}
+		if _, ok := w.atHome(c, base); ok {
+			return w.ctx.Err()
+		}
+		return w.stranger(c)
+	})
+}
+
+// stranger takes up something that is not where the tree would have it.
+func (w *walk) stranger(c child) error {
+	switch {
+	case tree.Tolerated(path.Base(c.name)), len(c.name) > maxStrayPath:
 		w.foreign(c)
 	case c.info.Mode.IsRegular():
-		if w.strays = append(w.strays, c); len(w.strays) == batchSize {
+		if w.strays = append(w.strays, stray{c.name, c.name}); len(w.strays) == batchSize {
 			return w.flushStrays()
 		}
 	case c.info.Mode.IsDir():
-		return w.strayDir(c)
+		return w.strangeDir(c)
 	default:
 		w.foreign(c)
 	}
-	return nil
+	return w.ctx.Err()
 }
 
-// strayDir searches a directory, and removes it if it held only entries or is
+// strangeDir searches a directory, and removes it if it held only entries or is
 // an empty level of a deeper tree. Another file system mounted there is left.
-func (w *walk) strayDir(dir child) error {
-	if parent, err := w.dir.Stat(path.Dir(dir.name)); err != nil || parent.Device != dir.info.Device {
+func (w *walk) strangeDir(dir child) error {
+	info, err := w.dir.Stat(dir.name)
+	if fsys.Absent(err) {
+		return nil
+	}
+	if parent, parentErr := w.dir.Stat(path.Dir(dir.name)); err != nil || parentErr != nil || parent.Device != info.Device {
 		w.foreign(dir)
 		return nil
 	}
 	empty := true
-	err := w.list(dir.name, func(c child, _ string) error {
+	err = w.list(dir.name, false, func(c child, _ string) error {
 		empty = false
-		if err := w.ctx.Err(); err != nil {
-			return err
-		}
-		return w.stray(c)
+		return w.stranger(c)
 	})
+	isLevel := !slices.ContainsFunc(strings.Split(dir.name, "/")[1:], func(s string) bool { return !tree.IsLevel(s) })
 	switch {
-	case errors.Is(err, fs.ErrPermission), err == nil && empty && !tree.IsLevel(path.Base(dir.name)):
+	case empty && (errors.Is(err, fs.ErrPermission) || err == nil && !isLevel):
 		w.foreign(dir)
 	case err != nil:
 		return err
 	default:
-		w.emptied = append(w.emptied, dir.name) // After its children.
+		if w.emptied = append(w.emptied, dir.name); len(w.emptied) == batchSize { // After its children.
+			return w.flushStrays()
+		}
 	}
 	return nil
 }
 
-func (w *walk) flushStrays() error {
-	for len(w.strays) > 0 {
-		batch, later := map[entry.ID]reading{}, []child(nil)
-		for _, c := range w.strays {
-			file, err := w.read(c.name)
-			if err != nil {
-				return err
-			}
-			id := file.header.ID()
-			if _, taken := batch[id]; taken {
-				later = append(later, c) // It is held against the winner.
-			} else if file.exists && file.damage == nil && file.unreadable == nil {
-				batch[id] = file
-			} else if file.exists {
-				w.unsoundStray(file)
-			}
-		}
-		w.strays = later
-		busy, err := w.resolve(slices.Collect(maps.Keys(batch)), func(id entry.ID, record *journal.Record) (*plan, error) {
-			return w.planStray(id, record, batch[id].name)
-		})
-		if err != nil {
+// adoptIntruders takes up the files that were found in other keys' places.
+func (w *walk) adoptIntruders() error {
+	for len(w.intruders) > 0 {
+		n := min(len(w.intruders), batchSize)
+		w.strays, w.intruders = slices.Clone(w.intruders[:n]), w.intruders[n:]
+		if err := w.flushStrays(); err != nil {
 			return err
 		}
-		for _, id := range busy {
-			w.note(about(Misplaced, batch[id].name, batch[id].header.Name, "its key kept being written; run fsck again"))
+	}
+	return nil
+}
+
+// candidate is a stray that is a sound entry.
+type candidate struct {
+	stray
+	file reading
+}
+
+func (w *walk) flushStrays() error {
+	var sound []candidate
+	for _, s := range w.strays {
+		switch file, err := w.read(s.name); {
+		case err != nil:
+			return err
+		case file.exists && file.damage == nil && file.unreadable == nil:
+			file.header.Meta = nil
+			sound = append(sound, candidate{s, file})
+		case file.exists:
+			w.unsoundStray(file)
 		}
+	}
+	if err := w.adopt(sound); err != nil {
+		return err
 	}
 	for _, dir := range w.emptied {
 		if !w.DryRun {
 			_ = w.dir.RemoveDir(dir) // What is left in it has been reported.
 		}
 	}
-	w.emptied = nil
+	w.strays, w.emptied = nil, nil
+	return nil
+}
+
+// adopt takes the candidates of each key one at a time, the newest first.
+func (w *walk) adopt(all []candidate) error {
+	for len(all) > 0 {
+		batch, later := map[entry.ID]candidate{}, []candidate(nil)
+		for _, c := range all {
+			id := c.file.header.ID()
+			rival, taken := batch[id]
+			if !taken || c.file.header.Created > rival.file.header.Created {
+				batch[id], c = c, rival
+			}
+			if taken {
+				later = append(later, c)
+			}
+		}
+		busy, err := w.resolve(slices.Collect(maps.Keys(batch)), func(s subject) (*plan, error) { return w.planStray(s, batch[s.id]) })
+		if err != nil {
+			return err
+		}
+		for _, id := range busy {
+			w.note(about(Misplaced, batch[id].name, batch[id].file.header.Name, "it or its key kept being written; run fsck again"))
+		}
+		all = later
+	}
 	return nil
 }
 
@@ -105,55 +188,56 @@ func (w *walk) unsoundStray(file reading) {
 		w.foreign(file.child)
 		return
 	}
-	f := about(Damaged, file.name, file.header.Name, file.damage.Error())
-	// Its failure stops nothing else.
-	_ = w.fix(f, func() error { return w.quarantine(file.header.ID(), file.child) })
+	// The index does not count it, and its failure stops nothing else.
+	_ = w.fix(about(Damaged, file.name, file.header.Name, file.damage.Error()), func() error {
+		to := quarantineName(file.header.ID())
+		if err := w.dir.Move(file.name, to); err != nil {
+			return err
+		}
+		return w.dir.Conform(to, file.info)
+	})
 }
 
-// quarantine moves a file that the index does not count.
-func (w *walk) quarantine(id entry.ID, c child) error {
-	to := quarantineName(id)
-	if err := w.dir.Move(c.name, to); err != nil {
-		return err
-	}
-	return w.dir.Conform(to, c.info)
-}
+var errInTheWay = fmt.Errorf("something that fcache did not make is in its place; remove that: %w", fs.ErrExist)
 
 // planStray adopts a sound file, unless its key has an entry as new.
-func (w *walk) planStray(id entry.ID, record *journal.Record, name string) (*plan, error) {
-	file, err := w.read(name)
-	if err != nil || !file.exists || file.damage != nil || file.header.ID() != id {
-		return nil, err
+func (w *walk) planStray(s subject, c candidate) (*plan, error) {
+	file := c.file
+	if w.differs(file.child) {
+		var err error
+		if file, err = w.read(c.name); err != nil || !file.exists || file.damage != nil || file.header.ID() != s.id {
+			return nil, err
+		}
 	}
-	home, err := w.read(tree.Path(id, w.depth))
+	home, err := w.readHome(s.id)
 	if err != nil {
 		return nil, err
 	}
-	p := &plan{seen: []child{file.child}}
-	sound := home.exists && home.damage == nil && home.header.ID() == id
-	if home.unreadable != nil || sound && home.header.Created >= file.header.Created {
-		p.Finding = about(Duplicate, name, file.header.Name, "its key has an entry that is at least as new")
-		p.first = func() error {
-			if home.unreadable != nil {
-				return home.unreadable
-			}
-			return w.dir.Remove(name)
+	if s.forecast.known {
+		home.header.Created, home.unreadable = s.forecast.created, nil
+	} else if home.exists && home.unreadable == nil && (home.damage != nil || home.header.ID() != s.id) {
+		p, err := w.planEntry(s)
+		if p == nil {
+			p = &plan{quiet: true} // A writer has just replaced it.
 		}
-		return p, nil
+		p.again = true
+		return p, err
 	}
-	p.Finding = about(Misplaced, name, file.header.Name, "it belongs at "+home.name)
-	p.change = &store.Change{ID: id, Old: roomOf(record), Record: recordOf(file.header, record), From: name}
-	p.first = func() error {
-		_ = w.dir.Conform(name, file.info) // Another user's file is adopted all the same.
-		switch {
-		case !home.exists || sound:
+	p := &plan{Finding: about(Misplaced, c.found, file.header.Name, "it belongs at "+home.name), seen: []child{file.child, home.child}}
+	switch {
+	case home.unreadable != nil:
+		p.first = func() error { return home.unreadable }
+	case !home.exists && home.info != (fsys.Info{}):
+		p.first = func() error { return errInTheWay }
+	case home.header.Created >= file.header.Created:
+		p.Kind, p.Detail = Duplicate, "its key has an entry that is at least as new"
+		p.first = func() error { return w.dir.Remove(file.name) }
+	default:
+		p.change = &store.Change{Record: recordOf(file.header, s.record), From: file.name}
+		p.first = func() error {
+			_ = w.dir.Conform(file.name, file.info) // Another user's file is adopted all the same.
 			return nil
-		case home.damage != nil:
-			return w.quarantine(id, home.child)
 		}
-		aside := child{tree.TempName(tree.Data + "/"), home.info} // It is another key's.
-		w.strays = append(w.strays, aside)
-		return w.dir.Move(home.name, aside.name)
 	}
 	return p, nil
 }

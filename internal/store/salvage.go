@@ -8,6 +8,7 @@ import (
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
 )
 
 // Salvaged tells of a settings file that could not be used as it was.
@@ -35,6 +36,9 @@ func (s *Store) salvage(cause error) error {
 	} else if data, err := s.fs.Stat(tree.Data); err == nil && data.Mode.Perm()&0o700 == 0o700 {
 		guess.Umask = 0o777 &^ data.Mode.Perm()
 	}
+	if s.lastLockedForNFS() {
+		guess.Lock = lockmode.NFS
+	}
 	old, _, _ := fsys.ReadFile(s.fs, settings.FileName, maxSettings) // It may be gone.
 	set, assumed := settings.Salvage(old, guess)
 	c, err := s.newConfig(set)
@@ -51,6 +55,14 @@ func (s *Store) salvage(cause error) error {
 	}
 	_, err = s.reload()
 	return err
+}
+
+// lastLockedForNFS tells by the files that the write lock leaves. The mount does
+// not tell on the file server itself.
+func (s *Store) lastLockedForNFS() bool {
+	nfs, err := s.fs.Stat(tree.Locks + "/" + writeLock + ".lock")
+	local, _ := s.fs.Stat(tree.Locks + "/" + writeLock + ".flock") // If it is absent, its time is zero.
+	return err == nil && nfs.ModTime > local.ModTime
 }
 
 // depthInJournal returns the depth that the cache was last written at, or -1.

@@ -127,6 +127,9 @@ func (w *Watch) Update(s *Store) {
 	}
 }
 
+// Lost reports whether the watch cannot tell any more, as after a fold or a Clear.
+func (w *Watch) Lost() bool { return w.lost }
+
 // Touched reports whether an entry may have changed.
 func (w *Watch) Touched(id entry.ID) bool { return w.lost || w.touched[id] }
 

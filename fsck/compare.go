@@ -1,0 +1,96 @@
+package fsck
+
+import (
+	"slices"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+// pageRows records take some milliseconds under the index lock.
+const pageRows = 8192
+
+// file is what stat says of a file that is named and placed like an entry.
+type file struct {
+	id            entry.ID
+	size, modTime int64
+}
+
+// collect gathers the entries' files below dir, which is at a level of the tree.
+func (w *walk) collect(dir string, level int, files *[]file) error {
+	if w.store.Remote() {
+		w.dir.Refresh(dir)
+	}
+	return w.list(dir, true, func(c child, base string) error {
+		if w.hasLevels(level) && c.info.Mode.IsDir() && tree.IsLevel(base) {
+			return w.collect(c.name, level+1, files)
+		}
+		if id, ok := w.atHome(c, base); ok {
+			w.checkMode(c)
+			*files = append(*files, file{id, c.info.Size, c.info.ModTime})
+		}
+		return w.ctx.Err()
+	})
+}
+
+// compare merges a part's files with its records. An entry on which they
+// differ is only a suspect, as either may have been read during a write.
+func (w *walk) compare(p part) error {
+	var files []file
+	if err := w.collect(p.dir, p.level, &files); err != nil {
+		return err
+	}
+	slices.SortFunc(files, func(a, b file) int { return a.id.Compare(b.id) })
+	files = slices.CompactFunc(files, func(a, b file) bool { return a.id == b.id })
+	scan := query.Scan{From: entry.ID{p.first}, To: entry.LastWithPrefix(p.last), Limit: pageRows, Brief: true}
+	for !scan.Done {
+		page, err := query.Page{Through: scan.To}, w.ctx.Err()
+		if scan.Done = w.blind(); err == nil && !w.blind() {
+			page, err = w.store.ScanPage(&scan)
+		}
+		if err != nil {
+			return err
+		}
+		n := 0
+		for n < len(files) && files[n].id.Compare(page.Through) <= 0 {
+			n++
+		}
+		if err := w.merge(files[:n], page.Rows); err != nil {
+			return err
+		}
+		files = files[n:]
+	}
+	return w.flushSuspects()
+}
+
+func (w *walk) merge(files []file, rows []query.Row) (err error) {
+	for err == nil && len(files)+len(rows) > 0 {
+		switch {
+		case len(files) == 0 || len(rows) > 0 && rows[0].ID.Compare(files[0].id) < 0:
+			err, rows = w.suspect(rows[0].ID), rows[1:]
+		case len(rows) == 0 || rows[0].ID != files[0].id:
+			err, files = w.suspect(files[0].id), files[1:]
+		default:
+			if f, h := files[0], &rows[0].Header; w.Verify || f.size != h.Len+h.Size || !h.HasModTime(f.modTime) {
+				err = w.suspect(f.id)
+			}
+			files, rows = files[1:], rows[1:]
+		}
+	}
+	return err
+}
+
+func (w *walk) suspect(id entry.ID) error {
+	if w.suspects = append(w.suspects, id); len(w.suspects) < batchSize {
+		return nil
+	}
+	return w.flushSuspects()
+}
+
+func (w *walk) flushSuspects() error {
+	// An entry that writers keep replacing has been put right by them.
+	_, err := w.resolve(w.suspects, w.planEntry)
+	w.suspects = w.suspects[:0]
+	return err
+}

@@ -1,0 +1,68 @@
+package fsck
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/fcache/fcache/internal/fsys"
+)
+
+// modeWait is far longer than lies between making a file and setting its mode.
+const modeWait = time.Second
+
+// modeFault says what is wrong with a file's mode or owner, if anything.
+func (r *run) modeFault(info fsys.Info) string {
+	if !r.dir.ModeIsRight(info) {
+		return fmt.Sprintf("its mode is %04o, not %04o", info.Mode.Perm(), r.dir.ModeFor(info))
+	}
+	if o := r.dir.Owner; o != nil && o.UID != 0 && info.UID == 0 {
+		return fmt.Sprintf("it belongs to root, and the cache to user %d", o.UID)
+	}
+	return ""
+}
+
+// checkMode corrects a mode. Of c.info it needs only the type, unless that is a
+// regular file's.
+func (r *run) checkMode(c child) {
+	if c.info.Mode.IsRegular() && r.modeFault(c.info) == "" {
+		return
+	}
+	var fault string
+	var info fsys.Info
+	for err := error(nil); ; time.Sleep(modeWait / 100) {
+		if info, err = r.dir.Stat(c.name); err != nil || info.Mode.Type() != c.info.Mode.Type() {
+			return
+		}
+		if fault = r.modeFault(info); fault == "" {
+			return
+		}
+		if r.inTheMaking(child{c.name, info}) {
+			continue
+		}
+		// Its maker may have set the mode and filled it since the first look.
+		if now, err := r.dir.Stat(c.name); err == nil && now.Mode == info.Mode && now.UID == info.UID {
+			break
+		}
+	}
+	// Another user's file may be beyond repair; that stops nothing else.
+	_ = r.fix(Finding{Kind: WrongMode, Path: c.name, Detail: fault}, func() error {
+		if err := r.dir.Conform(c.name, info); !fsys.Absent(err) {
+			return err
+		}
+		return nil
+	})
+}
+
+// inTheMaking reports whether c's maker may be about to set its mode: it is new
+// and empty, and has what a process's own umask could leave of the right mode.
+func (r *run) inTheMaking(c child) bool {
+	if time.Since(time.Unix(0, c.info.ChangeTime)).Abs() > modeWait || c.info.Mode.Perm()&^r.dir.ModeFor(c.info) != 0 {
+		return false
+	}
+	if !c.info.Mode.IsDir() {
+		return c.info.Size == 0
+	}
+	return !errors.Is(r.dir.List(c.name, false, func(string, fsys.Info) error { return fs.SkipAll }), fs.SkipAll)
+}

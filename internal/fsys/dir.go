@@ -106,6 +106,13 @@ func (d Dir) ModeIsRight(info Info) bool {
 	return !hasModes || info.Mode.Perm() == d.ModeFor(info)
 }
 
+// Conforms reports whether it has the cache's owner as well.
+func (d Dir) Conforms(info Info) bool { return d.ModeIsRight(info) && d.ownerIsRight(info) }
+
+func (d Dir) ownerIsRight(info Info) bool {
+	return d.Owner == nil || *d.Owner == Owner{info.UID, info.GID}
+}
+
 // ModeFor returns the permissions that a file or directory should have.
 func (d Dir) ModeFor(info Info) fs.FileMode {
 	if info.Mode.IsDir() {
@@ -117,8 +124,8 @@ func (d Dir) ModeFor(info Info) fs.FileMode {
 // Conform gives name, which info describes, the cache's mode and owner. A
 // directory keeps its set-group-ID bit.
 func (d Dir) Conform(name string, info Info) error {
-	if o := d.Owner; o != nil && (info.UID != o.UID || info.GID != o.GID) {
-		if err := ignoreRefusal(d.Chown(name, o.UID, o.GID)); err != nil {
+	if !d.ownerIsRight(info) {
+		if err := ignoreRefusal(d.Chown(name, d.Owner.UID, d.Owner.GID)); err != nil {
 			return err
 		}
 	}
@@ -138,8 +145,10 @@ func (d Dir) Move(from, to string) error {
 	if !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if _, statErr := d.Stat(from); statErr != nil {
+	if _, statErr := d.Stat(from); Absent(statErr) || Stale(statErr) {
 		return err
+	} else if statErr != nil {
+		return statErr // The caller must not take the file for absent.
 	}
 	if err := d.MakeDirs(path.Dir(to)); err != nil {
 		return err

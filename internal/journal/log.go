@@ -55,7 +55,7 @@ const tailRead = 512
 func (l *Log) Open(files Files, a fsys.Access) error {
 	l.files, l.access = files, a
 	guess := l.Last.State.Seq
-	var sealed []State
+	var sealed []Frame
 	for _, seq := range [...]int64{guess, guess + 1} {
 		if err := l.openSegment(seq); err != nil {
 			return err
@@ -64,7 +64,7 @@ func (l *Log) Open(files Files, a fsys.Access) error {
 			return nil
 		}
 		if l.Close(); l.end > 0 {
-			sealed = append(sealed, l.Last.State)
+			sealed = append(sealed, l.Last)
 		}
 	}
 	if len(sealed) != 1 {
@@ -98,8 +98,8 @@ func (l *Log) readTail(size int64) error {
 }
 
 // begin moves on to the empty segment that follows a sealed one.
-func (l *Log) begin(sealed State) (err error) {
-	l.Last = Frame{State: sealed, Status: Done}
+func (l *Log) begin(seal Frame) (err error) {
+	l.Last = Frame{State: seal.State, Status: seal.Status}
 	s := &l.Last.State
 	s.Seq, s.Flags, s.Backlog = s.Seq+1, s.Flags&^Sealed, 0
 	l.file, l.end, err = l.files.open(s.Seq, l.access)
@@ -132,13 +132,21 @@ func (l *Log) Append(f Frame) error {
 	return nil
 }
 
-// Mark changes the status of the last frame.
-func (l *Log) Mark(s Status) error {
-	if l.file == nil || l.end == 0 {
-		return ErrDamaged
+// Mark changes the status of the last frame, which is the seal of the segment
+// before if the disk had no room to begin this one.
+func (l *Log) Mark(s Status) (err error) {
+	file, end := l.file, l.end
+	if file == nil {
+		return fs.ErrClosed
+	}
+	if end == 0 {
+		if file, end, err = l.files.open(l.Last.State.Seq-1, l.access); err != nil {
+			return err
+		}
+		defer file.Close()
 	}
 	l.buf = append(l.buf, byte(s))
-	err := l.file.WriteAt(l.buf[len(l.buf)-1:], l.end-1)
+	err = file.WriteAt(l.buf[len(l.buf)-1:], end-1)
 	if err == nil {
 		l.Last.Status = s
 	}
@@ -153,7 +161,7 @@ func (l *Log) Seal(s State) error {
 		return err
 	}
 	l.Close()
-	if err := l.begin(s); err != nil {
+	if err := l.begin(l.Last); err != nil {
 		return err
 	}
 	return l.Append(l.Last)

@@ -86,12 +86,15 @@ var errLockLost = errors.New("this process was paused in a write until its lock 
 // order that works on a full disk. The mark makes a resync due if the second
 // step is not reached.
 func (tx *Tx) overtake(ops journal.Ops, remove func() error) error {
-	_ = tx.log.Mark(journal.Overtaken) // It fails only with the disk.
+	if tx.log.Last.Status == journal.Done { // Any other asks for as much, or more.
+		_ = tx.log.Mark(journal.Overtaken) // It fails only with the disk.
+	}
 	if err := remove(); err != nil {
 		return err
 	}
 	if tx.record(ops, journal.Done) != nil {
 		tx.dropWindows()
+		tx.State.AskResync(0) // A later frame of this hold would hide the mark.
 	}
 	return nil
 }

@@ -40,13 +40,13 @@ func (s *Store) Configure(ctx context.Context, change func(*settings.Settings)) 
 // SetLimits makes a change to the settings that leaves the depth, the umask and
 // the lock mode alone. It evicts nothing.
 func (s *Store) SetLimits(change func(*settings.Settings)) error {
-	return s.Write(func(tx *Tx) error {
-		return tx.configure(func(set *settings.Settings) {
-			old := *set
-			change(set)
-			set.Depth, set.Umask, set.Lock = old.Depth, old.Umask, old.Lock
-		})
-	})
+	limits := func(set *settings.Settings) {
+		old := *set
+		change(set)
+		set.Depth, set.Umask, set.Lock = old.Depth, old.Umask, old.Lock
+	}
+	// A limit is the cure for a full disk, so it has to be stored on one.
+	return s.withUpkeepRoom(0, func() error { return s.Write(func(tx *Tx) error { return tx.configure(limits) }) })
 }
 
 // reshape changes the settings with every lock held, so that nobody is at work

@@ -20,9 +20,6 @@ const (
 	maxHeld = 64 << 10
 	// headerSlack is left in a streamed file for a header that is not known yet.
 	headerSlack = 512
-	// minFreed is the least that is evicted when the disk is full, as the
-	// journal and the directories need blocks too.
-	minFreed = 32 << 10
 )
 
 // Draft is an entry's file being written, with no lock held. It is for one
@@ -131,21 +128,9 @@ func (d *Draft) writeAt(p []byte, off int64) error {
 	return d.withRoom(int64(len(p)), func() error { return d.file.WriteAt(p, off) })
 }
 
-// withRoom runs f, which writes size bytes, and again after evicting for as
-// long as the disk is full and the cache can spare the room.
+// withRoom is Store.withRoom, with one allowance for all of the draft's calls.
 func (d *Draft) withRoom(size int64, f func() error) error {
-	err := f()
-	if fsys.Full(err) && d.s.sweepTemporaries() {
-		err = f()
-	}
-	for size = max(size, minFreed); fsys.Full(err); size *= 2 {
-		freed := d.s.freeSpace(size, d.evicted, d.id)
-		if d.evicted += freed; freed == 0 {
-			return fmt.Errorf("the disk that holds %s is full; free some space, or set max-size or min-free: %w", d.s.Root(), err)
-		}
-		err = f()
-	}
-	return err
+	return d.s.withRoom(size, &d.evicted, d.id, f)
 }
 
 // Finish completes the file with the header h, in which it fills in what the

@@ -147,7 +147,10 @@ func (r *reaper) pickExpired() error {
 	if r.State.NextDeadline == entry.Never {
 		return nil
 	}
-	now := time.Now().UnixNano()
+	now, sweep := time.Now().UnixNano(), sweepPerWrite
+	if r.State.Has(journal.ResyncDue) {
+		sweep = 0 // The index may have the expiry of a value that was replaced since.
+	}
 	for next := r.State.NextDeadline; next <= now; {
 		row, ok, err := r.first(query.ByDeadline)
 		if err != nil {
@@ -156,7 +159,7 @@ func (r *reaper) pickExpired() error {
 		if next = entry.Never; ok {
 			next = row.Priority
 		}
-		if r.nextDeadline = next; next > now || len(r.victims) >= maxVictims || len(r.victims) >= sweepPerWrite && !positive(r.need) {
+		if r.nextDeadline = next; next > now || len(r.victims) >= maxVictims || len(r.victims) >= sweep && !positive(r.need) {
 			break
 		}
 		r.take(row)
@@ -170,7 +173,7 @@ func (r *reaper) pickByPolicy() error {
 	if r.conf.FIFO {
 		order = query.ByAge
 	}
-	for positive(r.need) && len(r.victims) < maxVictims {
+	for flushed := false; positive(r.need) && len(r.victims) < maxVictims; {
 		row, ok, err := r.first(order)
 		switch {
 		case err != nil:
@@ -179,8 +182,10 @@ func (r *reaper) pickByPolicy() error {
 			return errNoVictims
 		case !ok:
 			return nil
-		case order == query.ByUse && r.s.tally.has(row.ID):
-			// This handle has read the victim, and not told the journal yet.
+		case order == query.ByUse && !flushed && r.s.tally.has(row.ID):
+			// This handle has read the victim, and not told the journal yet. It does
+			// so once, or busy readers could keep the write from ever ending.
+			flushed = true
 			if err := r.flushTally(); err != nil && !fsys.Full(err) {
 				return err
 			}
@@ -231,24 +236,4 @@ func (s *Store) TrimSoon() {
 	if s.Write((*Tx).trim) != nil {
 		s.start(&s.chores.trim, "evict", s.Trim)
 	}
-}
-
-// freeSpace evicts entries that take size bytes of a full disk, and reports how
-// much went. Something else may be filling the disk, or the value may never
-// fit, so one write, which has had spent evicted already, gets half the cache
-// at the most.
-func (s *Store) freeSpace(size, spent int64, spare entry.ID) (freed int64) {
-	err := errAgain
-	for errors.Is(err, errAgain) {
-		err = s.Write(func(tx *Tx) error {
-			if spent+size > (tx.State.Totals.Disk+spent+freed)/2 {
-				return nil
-			}
-			went, err := tx.evict(journal.Totals{Disk: size - freed}, spare)
-			freed += went.Disk
-			return err
-		})
-	}
-	s.Log.Debug("the disk is full", "evicted_bytes", freed, "error", err)
-	return freed
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
@@ -55,7 +54,7 @@ func (s *Store) foldNow(ctx context.Context) {
 	if !s.chores.wait.ready() {
 		return
 	}
-	if err := s.folding(ctx, s.patience(), func() error { return s.fold(overload, false) }); err != nil {
+	if err := s.folding(ctx, s.patience(), func() error { return s.foldWithRoom(overload, false) }); err != nil {
 		s.Log.Warn("could not fold the journal", "dir", s.Root(), "error", err)
 		s.chores.wait.rest(max(restWhenFailed, s.patience()))
 	}
@@ -92,13 +91,7 @@ func (s *Store) folding(ctx context.Context, timeout time.Duration, f func() err
 }
 
 func (s *Store) foldAndTidy(level int64) error {
-	err := s.fold(level, false)
-	if fsys.Full(err) {
-		// The index needs about as much as the journal will give back.
-		s.freeSpace(4*minFreed+2*s.journalSize(), 0, entry.ID{})
-		err = s.fold(level, false)
-	}
-	if err != nil {
+	if err := s.foldWithRoom(level, false); err != nil {
 		return err
 	}
 	s.sweepTemporaries()
@@ -106,6 +99,12 @@ func (s *Store) foldAndTidy(level int64) error {
 		return err
 	}
 	return nil
+}
+
+// foldWithRoom evicts from a full disk what the index needs, which is seldom as
+// much as the journal will give back.
+func (s *Store) foldWithRoom(level int64, salvage bool) error {
+	return s.withUpkeepRoom(s.journalSize()/4, func() error { return s.fold(level, salvage) })
 }
 
 // fold folds the segment that a dead process left sealed, if any, and then the
@@ -192,10 +191,10 @@ func (s *Store) RebuildIndex(ctx context.Context) error {
 			return tx.Save()
 		})
 		if err == nil {
-			err = s.conf.Load().index.Rebuild(from, true)
+			err = s.withUpkeepRoom(0, func() error { return s.conf.Load().index.Rebuild(from, true) })
 		}
 		if err == nil {
-			err = s.fold(0, true)
+			err = s.foldWithRoom(0, true)
 		}
 		return err
 	})

@@ -126,6 +126,7 @@ func (s *Store) openWithoutSettings() error {
 		return err
 	}
 	s.Log.Debug("created the cache", "dir", s.Root())
+	s.makeLockFiles()
 	// The first holder of the write lock starts the journal, be it another.
 	if err = s.Write(func(*Tx) error { return nil }); errors.Is(err, ErrLockTimeout) {
 		return nil

@@ -26,7 +26,8 @@ const (
 	maxRestores = 20
 )
 
-func bootOn(device uint64) int64 { return int64((owner.Boot()^device)>>1) | 1 }
+// bootOn is never 0, and keeps the low bits in which neighbouring devices differ.
+func bootOn(device uint64) int64 { return int64((owner.Boot()^device)<<1) | 1 }
 
 func (s *Store) lockers(mode lockmode.Mode, dir fsys.Dir) (locks, keys lockmode.Locker) {
 	o := lockmode.Options{Perm: dir.FileMode(), Prepare: dir.Prepare, Root: s.Root()}
@@ -66,6 +67,16 @@ func (s *Store) hold(ctx context.Context, name string, timeout time.Duration, w 
 		}
 		if err = errors.Join(err, l.Unlock()); err != nil {
 			return nil, err
+		}
+	}
+}
+
+// makeLockFiles makes the files of the locks that are seldom taken, while there
+// is room: they are needed most on a volume that has no inode left.
+func (s *Store) makeLockFiles() {
+	for _, name := range []string{resyncLock, foldLock} {
+		if l, err := s.conf.Load().locks.Lock(context.Background(), name, 0); err == nil {
+			_ = l.Unlock() // Its next taker reports what is wrong.
 		}
 	}
 }

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"path"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/tree"
 )
 
 // DefaultExpiry in a header's Expires stands for the cache's default lifetime.
@@ -112,8 +114,9 @@ func (tx *Tx) install(d *Draft, cond Condition) error {
 }
 
 // Delete removes an entry, if it is there.
-func (s *Store) Delete(name entry.Name) error {
-	id := name.ID()
+func (s *Store) Delete(name entry.Name) error { return s.remove(name.ID()) }
+
+func (s *Store) remove(id entry.ID) error {
 	err := s.persist(context.Background(), func(tx *Tx) error {
 		old, err := tx.occupant(id)
 		if err == nil {
@@ -210,10 +213,11 @@ func (s *Store) syncEntries(ids ...entry.ID) error {
 	}
 	c, done := s.conf.Load(), map[string]bool{}
 	for _, id := range ids {
-		for dir := path.Dir(c.path(id)); !done[dir]; dir = path.Dir(dir) {
+		// While the tree is re-laid, an entry has also left a directory at the old depth.
+		for dir := path.Dir(tree.Path(id, max(c.Depth, c.PreviousDepth))); !done[dir]; dir = path.Dir(dir) {
 			done[dir] = true
 			if err := c.dir.SyncDir(dir); err != nil && !errors.Is(err, fs.ErrNotExist) {
-				return err
+				return fmt.Errorf("the change was made, but may not outlast a power cut: %w", err)
 			}
 		}
 	}

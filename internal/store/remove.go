@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -55,6 +56,15 @@ func (s *Store) Purge(ctx context.Context, f Filter) (int64, error) {
 }
 
 func (s *Store) removeAll(ctx context.Context, match func(*entry.Header) bool, expired bool) (removed int64, err error) {
+	// An entry that the index lacks, as after a power cut, must not be left. On a
+	// full disk, removing what it has is the way out.
+	if st, err := s.State(); err == nil && st.Has(journal.ResyncDue) && !expired {
+		if err := s.heal(ctx); err != nil && !fsys.Full(err) {
+			return 0, err
+		}
+	} else if err != nil {
+		return 0, err
+	}
 	err = s.Scan(ctx, func(r *journal.Record) bool { return match(&r.Header) }, func(page query.Page) error {
 		watch := Watch{asOf: page.AsOf}
 		for rows := range slices.Chunk(page.Rows, maxVictims) {
@@ -94,7 +104,7 @@ func (tx *Tx) removeRows(rows []query.Row, watch *Watch, match func(*entry.Heade
 	var changes []Change
 	for i := range rows {
 		h := &rows[i].Header
-		if watch.Touched(rows[i].ID) {
+		if watch.Touched(rows[i].ID) || tx.State.Has(journal.ResyncDue) {
 			if h, err = tx.header(rows[i].ID); err != nil && !errors.Is(err, entry.ErrDamaged) {
 				return nil, err
 			}
@@ -127,9 +137,13 @@ func (s *Store) Clear(ctx context.Context) error {
 		}
 		return err
 	})
-	if s.conf.Load().Lock == lockmode.NFS && err == nil || fsys.Full(err) {
-		_, err = s.removeAll(ctx, all.Matches, false)
-		return err
+	if s.conf.Load().Lock == lockmode.NFS && err == nil {
+		if _, err = s.removeAll(ctx, all.Matches, false); !errors.Is(err, query.ErrDamaged) {
+			return err
+		}
+	}
+	if fsys.Full(err) || errors.Is(err, query.ErrDamaged) {
+		return walkEntries(s.fs, tree.Data, -1, func(id entry.ID) error { return cmp.Or(s.remove(id), ctx.Err()) })
 	}
 	if err == nil && s.opts.Sync {
 		err = s.fs.SyncDir(".")
@@ -151,23 +165,25 @@ func (tx *Tx) clear() (trash string, err error) {
 	st := &tx.State
 	st.Totals, st.Drift, st.NextDeadline = journal.Totals{}, journal.Totals{}, entry.Never
 	st.Clears++
-	if err := tx.record(tx.ops[:0].Clear(), journal.Pending); err != nil {
+	ops := tx.ops[:0].Clear()
+	if err := tx.record(ops, journal.Pending); err != nil {
 		return "", err
 	}
 	if trash, err = tx.trashTree(); err != nil {
-		// The entries are all still there, and have to be found again.
-		tx.askResync(journal.TotalsLost|journal.IndexLost, "the tree could not be moved to the trash")
-		if tx.Save() != nil {
-			_ = tx.log.Mark(journal.Cut) // Else the next holder finishes the Clear.
-		}
+		_ = tx.settle(ops) // If not now, then by the next holder.
 		return "", err
 	}
 	return trash, tx.finish()
 }
 
+func (tx *Tx) hasTree() (bool, error) {
+	info, err := tx.conf.dir.Stat(tree.Data)
+	return err == nil && info.Mode.IsDir(), ignoreAbsent(err)
+}
+
 func (tx *Tx) trashTree() (string, error) {
-	if info, err := tx.conf.dir.Stat(tree.Data); err != nil || !info.Mode.IsDir() {
-		return "", ignoreAbsent(err)
+	if has, err := tx.hasTree(); !has {
+		return "", err
 	}
 	name := tree.TempName(tree.Trash + "/")
 	return name, tx.conf.dir.Move(tree.Data, name)

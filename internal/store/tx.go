@@ -135,19 +135,18 @@ func (tx *Tx) open() error {
 		if err := tx.settle(tx.log.Last.Ops); err != nil {
 			return err
 		}
-	case journal.Overtaken:
-		tx.askResync(0, "entries were removed while the disk was full")
 	default:
-		tx.askResync(journal.TotalsLost|journal.IndexLost, "the end of the journal was damaged")
+		tx.askResync(lostBy(tx.log.Last.Status), "the journal was damaged, or had no room for a change")
 	}
 	tx.noticeAccidents()
 	tx.seen = eraOf(&tx.State)
 	if tx.State != tx.log.Last.State {
-		if err := tx.Save(); err != nil && !fsys.Full(err) {
-			return err
+		if err = tx.Save(); fsys.Full(err) {
+			return nil // The next hold finds the same again.
 		}
 	}
-	return nil
+	tx.greeted = tx.greeted || err == nil
+	return err
 }
 
 func (tx *Tx) askResync(lost journal.Flags, why string) {
@@ -164,7 +163,6 @@ func (tx *Tx) noticeAccidents() {
 	if tx.greeted {
 		return
 	}
-	tx.greeted = true
 	if boot := tx.conf.boot; boot != 0 && st.Boot != boot {
 		if st.Boot != 0 {
 			tx.askResync(0, "the system has restarted, or the cache has moved")

@@ -132,7 +132,7 @@ func (tx *Tx) catchUp(w *window) bool {
 	}
 	reading, err := tx.conf.journal.Read(w.asOf, w.apply)
 	w.asOf = reading.End
-	return err == nil && !w.overgrown()
+	return err == nil && !reading.Torn && !w.overgrown()
 }
 
 // window returns an up-to-date window that is empty only if its heap is, but

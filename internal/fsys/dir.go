@@ -56,7 +56,8 @@ func (d Dir) NewFile(name string) (File, error) {
 	return f, nil
 }
 
-// Prepare gives a file that something else made the cache's mode and owner.
+// Prepare gives a file or directory that something else made the cache's mode
+// and owner.
 func (d Dir) Prepare(f *os.File) error {
 	if !hasModes {
 		return nil
@@ -66,7 +67,14 @@ func (d Dir) Prepare(f *os.File) error {
 			return err
 		}
 	}
-	return f.Chmod(d.FileMode())
+	stat, err := f.Stat()
+	if err != nil {
+		return err
+	}
+	if info := Describe(stat); !d.ModeIsRight(info) { // On NFS a chmod is a round trip.
+		return f.Chmod(d.ModeFor(info) | info.Mode&fs.ModeSetgid)
+	}
+	return nil
 }
 
 // ignoreRefusal drops the error of a server that maps root to another user.

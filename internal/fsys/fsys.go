@@ -48,9 +48,9 @@ type FS interface {
 	Chmod(name string, mode fs.FileMode) error
 	Chown(name string, uid, gid int) error
 	SyncDir(name string) error
-	// Refresh makes an NFS client drop what it wrongly remembers of dir's
-	// children, and of dir itself if it believes dir absent.
-	Refresh(dir string)
+	// Refresh makes an NFS client drop what it wrongly remembers of a file or
+	// directory, be it that it is absent, and of a directory's children.
+	Refresh(name string)
 }
 
 // File is an open file. Close must not run beside its other methods.

@@ -242,14 +242,4 @@ func (l *linux) SyncDir(name string) error {
 	return l.fail("sync", name, err)
 }
 
-// Refresh opens dir, which is what makes the client ask the server about it.
-func (l *linux) Refresh(dir string) {
-	fd, err := l.open(dir, unix.O_RDONLY|unix.O_DIRECTORY, 0)
-	if err != nil && dir != "." {
-		l.Refresh(path.Dir(dir))
-		fd, err = l.open(dir, unix.O_RDONLY|unix.O_DIRECTORY, 0)
-	}
-	if err == nil {
-		_ = unix.Close(fd)
-	}
-}
+func (l *linux) Refresh(name string) { Refresh(path.Join(l.root, name)) }

@@ -159,8 +159,7 @@ func (p portable) SyncDir(name string) error {
 	return errors.Join(d.Sync(), d.Close())
 }
 
-// Refresh has nothing to do: os.Root opens each directory on a name's way.
-func (portable) Refresh(string) {}
+func (p portable) Refresh(name string) { Refresh(filepath.Join(string(p), name)) }
 
 type osFile struct {
 	*os.File

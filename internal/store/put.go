@@ -187,9 +187,6 @@ func (s *Store) persist(ctx context.Context, f func(*Tx) error) error {
 			return nil
 		case errors.Is(err, errAgain):
 			err = ctx.Err()
-		case errors.Is(err, errLockLost):
-			// Its late rename may have undone what the next holder journaled.
-			return errors.Join(err, s.AskResync(0, "a paused writer lost its lock"))
 		case mends == maxMends:
 		case errors.Is(err, errNoVictims) && mends == 0:
 			mends, err = mends+1, s.Fold(ctx) // That corrects the totals.

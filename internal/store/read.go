@@ -6,6 +6,7 @@ import (
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/tree"
 )
 
@@ -31,10 +32,9 @@ func (s *Store) openEntry(id entry.ID) (fsys.File, error) {
 		// It is a miss only if the tree has not been re-laid meanwhile. Broken
 		// settings are for the next write to report.
 		if c.remote {
-			_, _ = s.reload()
-		} else {
-			_, _ = s.refresh()
+			s.fs.Refresh(settings.FileName)
 		}
+		_, _ = s.refresh()
 		if now := s.conf.Load(); now.Depth == c.Depth && now.PreviousDepth == c.PreviousDepth {
 			return nil, ErrNotFound
 		}

@@ -99,6 +99,7 @@ func locate(dir string, o Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	fsys.Refresh(root) // Another host may have made or removed it just now.
 	if o.ReadOnly {
 		o.Create = nil
 	}

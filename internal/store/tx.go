@@ -28,6 +28,7 @@ type Tx struct {
 
 	seen      era
 	greeted   bool // the checks that a handle makes once are done
+	lostLock  bool // and no resync has been asked for since
 	wrote     bool // this handle has added to the journal
 	windows   [query.Orders]windowSlot
 	ops       journal.Ops
@@ -62,9 +63,18 @@ func (s *Store) write(w who, timeout time.Duration, f func(*Tx) error) error {
 	}
 	defer s.writeMu.Unlock()
 	tx := &s.tx
+	err := tx.run(w, timeout, f)
+	if tx.lostLock && !errors.Is(err, ErrLockTimeout) {
+		// Taking the lock asks for the resync; if not now, then at the next write.
+		_ = tx.run(inBackground, s.patience(), func(*Tx) error { return nil })
+	}
+	return err
+}
+
+func (tx *Tx) run(w who, timeout time.Duration, f func(*Tx) error) error {
 	err := errLockChanged
 	for errors.Is(err, errLockChanged) {
-		err = s.restoring(w, func() error { return tx.begin(timeout) })
+		err = tx.s.restoring(w, func() error { return tx.begin(timeout) })
 	}
 	if err != nil {
 		return err
@@ -90,6 +100,7 @@ func (tx *Tx) begin(timeout time.Duration) (err error) {
 func (tx *Tx) release() {
 	tx.log.Close()
 	if err := tx.lock.Unlock(); err != nil {
+		tx.lostLock = tx.lostLock || errors.Is(err, lockmode.ErrLost)
 		tx.s.Log.Warn("could not release the write lock", "error", err)
 	}
 }
@@ -159,6 +170,11 @@ func (tx *Tx) noticeAccidents() {
 	if depth := int64(tx.conf.Depth); st.Depth != depth {
 		st.Depth = depth
 		tx.askResync(0, "the depth has changed")
+	}
+	if tx.lostLock {
+		// What it did on waking may have undone or overwritten the next holder's work.
+		tx.lostLock = false
+		tx.askResync(0, "a paused writer lost its lock")
 	}
 	if tx.greeted {
 		return

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
@@ -66,9 +67,27 @@ func (s *Store) reshape(ctx context.Context, change func(*settings.Settings)) er
 			if err != nil {
 				return err
 			}
-			return errors.Join(tx.configure(change), index.Unlock())
+			if err = tx.configure(change); err == nil {
+				conformLocks(s.Dir())
+			}
+			return errors.Join(err, index.Unlock())
 		})
 	})
+}
+
+// conformLocks gives the files inside NFS locks the cache's mode. They keep their
+// names only while the locks are held, so a resync could not. Nobody opens them,
+// so a failure does no harm.
+func conformLocks(d fsys.Dir) {
+	for _, lock := range []string{resyncLock, foldLock, writeLock, indexLock} {
+		dir := tree.Locks + "/" + lock + ".lock"
+		_ = d.List(dir, true, func(name string, info fsys.Info) error {
+			if info.Mode.IsRegular() && strings.HasPrefix(name, "held.") {
+				_ = d.Conform(dir+"/"+name, info)
+			}
+			return nil
+		})
+	}
 }
 
 // configure rewrites the settings. The journal's epoch changes first, so that

@@ -1,13 +1,14 @@
 package filecache
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/filestate"
 )
 
 // Fetch returns the value of key, and on a miss first has load make it.
@@ -16,12 +17,13 @@ import (
 // loader and the rest wait and read the result. If that loader fails, panics or
 // is killed, nothing is stored and a waiter runs its own. A waiter gives up when
 // ctx ends. Other keys are never held up, and a loader may fetch them, so long
-// as no two loaders wait for each other's keys.
+// as no two loaders wait for each other's keys. One that fetches its own key,
+// with the context it was given, gets an error.
 //
 // A value that cannot be stored is returned all the same; the failure is logged,
 // and counted in [Stats]. Nor is a value stored if its key was set or deleted
-// after its load began. The errors are therefore the loader's, ctx's, and those
-// of bad arguments.
+// after its load began. The errors are therefore the loader's, ctx's,
+// [ErrClosed], and those of bad arguments.
 func (c *Cache) Fetch(ctx context.Context, key string, load Loader, opts ...FetchOption) ([]byte, error) {
 	f := fetch{cache: c, loader: load}
 	a, err := f.run(ctx, key, opts)
@@ -67,37 +69,52 @@ func (a *answer) discard() {
 	*a = answer{header: a.header}
 }
 
-func (f *fetch) run(ctx context.Context, key string, opts []FetchOption) (a answer, err error) {
-	if f.name, err = f.cache.name(key); err != nil {
-		return a, err
-	}
-	f.id = f.name.ID()
+func (f *fetch) run(ctx context.Context, key string, opts []FetchOption) (answer, error) {
 	for _, opt := range opts {
 		opt.applyFetch(&f.fetchOptions)
+	}
+	a, err := f.answer(ctx, key)
+	if err != nil {
+		a = answer{}
+	} else if len(f.outcomes) > 0 {
+		a.Info = f.cache.info(f.id, &a.header)
+	}
+	for _, outcome := range f.outcomes {
+		*outcome = a.FetchResult
+	}
+	return a, err
+}
+
+func (f *fetch) answer(ctx context.Context, key string) (a answer, err error) {
+	if f.name, err = f.cache.name(key); err != nil {
+		return a, err
 	}
 	if f.set.condition != nil {
 		return a, errCondition
 	}
-	if a, err = f.look(f.staleRevalidate); a.Stale {
+	f.id = f.name.ID()
+	if a, err = f.look(ctx, f.staleRevalidate); err != nil {
+		return a, err
+	}
+	if a.Stale {
 		f.cache.refreshes.start(ctx, *f)
-	} else if !a.Hit && err == nil {
+	} else if !a.Hit {
 		a, err = f.miss(ctx)
 	}
 	if a.Hit {
 		f.cache.store.Hit(f.id)
-	}
-	if f.outcome != nil {
-		if *f.outcome = a.FetchResult; err == nil {
-			f.outcome.Info = f.cache.info(f.id, &a.header)
-		}
+	} else {
+		f.cache.store.Miss()
 	}
 	return a, err
 }
 
 // look reads the entry. Whether or not it will do, the answer has its header.
-func (f *fetch) look(staleWillDo bool) (a answer, err error) {
-	if f.digest, err = digestSources(f.sources); err != nil {
-		return a, err
+func (f *fetch) look(ctx context.Context, staleWillDo bool) (a answer, err error) {
+	if len(f.sources) > 0 {
+		if f.digest, err = filestate.Digest(ctx, f.sources, f.cache.Dir()); err != nil {
+			return a, fmt.Errorf("checking the source files of %q: %w", f.name.Key, err)
+		}
 	}
 	s, now := f.cache.store, time.Now().UnixNano()
 	wanted := func(h entry.Header) bool {
@@ -130,55 +147,55 @@ func (f *fetch) look(staleWillDo bool) (a answer, err error) {
 	return a, nil
 }
 
-// loading marks, in a loader's context, the entry that it is loading.
-type loading struct {
-	root string
-	id   entry.ID
-}
-
-func (f *fetch) mark() loading { return loading{f.cache.Dir(), f.id} }
-
-// miss waits for the turn to load, and loads unless another has meanwhile.
+// miss gets a value that the first look did not find.
 func (f *fetch) miss(ctx context.Context) (answer, error) {
 	if _, err := f.set.header(f.name); err != nil {
 		return answer{}, err
 	}
-	if ctx.Value(f.mark()) != nil {
-		return answer{}, fmt.Errorf("the loader of %q fetches that same key, and would wait for itself", f.name.Key)
+	if loadingIn(ctx).holds(f.cache.Dir(), f.id) {
+		return answer{}, fmt.Errorf("%q is fetched from within its own loader, which would wait for itself", f.name.Key)
 	}
-	claim, claimErr := f.cache.store.Claim(ctx, f.name, true)
-	if claimErr == nil {
-		defer claim.Release()
+	a, err := f.takeTurn(ctx)
+	if err == nil || !f.staleIfError || errors.Is(ctx.Err(), context.Canceled) {
+		return a, err
 	}
-	if err := ctx.Err(); err != nil {
+	if a, _ = f.look(context.WithoutCancel(ctx), true); !a.Hit {
 		return answer{}, err
 	}
-	seen, err := f.look(false)
-	if seen.Hit || err != nil {
-		return seen, err
-	}
-	f.cache.store.Miss()
-	a, loadErr := f.load(ctx, claim, claimErr, seen.header)
-	if loadErr == nil || !f.staleIfError || errors.Is(ctx.Err(), context.Canceled) {
-		return a, loadErr
-	}
-	if a, _ = f.look(true); !a.Hit {
-		return answer{}, loadErr
-	}
-	a.LoadErr = loadErr
+	a.LoadErr = err
 	return a, nil
 }
 
-// load runs the loader, and stores its value unless there is no claim, for the
-// reason claimErr.
-func (f *fetch) load(ctx context.Context, claim *store.Claim, claimErr error, seen entry.Header) (answer, error) {
-	l := &Load{store: f.cache.store, name: f.name, opts: f.set, digest: f.digest, streaming: f.streaming, claim: claim}
+// takeTurn waits for the turn to load, and loads unless another has meanwhile.
+func (f *fetch) takeTurn(ctx context.Context) (answer, error) {
+	l := f.newLoad()
 	defer l.end()
-	if claimErr == nil {
-		claimErr = claim.Begin(seen)
+	l.claim, l.storeErr = f.cache.store.Claim(ctx, f.name, f.wait == nil)
+	if f.wait != nil && errors.Is(l.storeErr, ErrLockTimeout) {
+		if f.wait() {
+			l.claim, l.storeErr = f.cache.store.Claim(ctx, f.name, true)
+		} else {
+			l.Skip()
+		}
 	}
-	l.begin(claimErr)
-	if err := f.loader(context.WithValue(ctx, f.mark(), true), l); err != nil {
+	if err := cmp.Or(ctx.Err(), f.cache.usable()); err != nil {
+		return answer{}, err
+	}
+	return f.loadIfMissing(ctx, l)
+}
+
+func (f *fetch) newLoad() *Load {
+	return &Load{store: f.cache.store, name: f.name, opts: f.set, streaming: f.streaming}
+}
+
+// loadIfMissing looks once more, and runs the loader if there is still no value.
+func (f *fetch) loadIfMissing(ctx context.Context, l *Load) (answer, error) {
+	seen, err := f.look(ctx, false)
+	if seen.Hit || err != nil {
+		return seen, err
+	}
+	l.begin(seen.header, f.digest)
+	if err := f.loader(l.within(ctx), l); err != nil {
 		return answer{}, err
 	}
 	a, err := l.finish()

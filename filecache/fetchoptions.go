@@ -1,15 +1,5 @@
 package filecache
 
-import (
-	"crypto/sha256"
-	"encoding/hex"
-	"fmt"
-	"os"
-	"path/filepath"
-
-	"github.com/fcache/fcache/internal/fsys"
-)
-
 // A FetchOption is given to [Cache.Fetch] or [Cache.FetchReader]. A [SetOption]
 // is one too, and describes the entry if it is loaded.
 type FetchOption interface{ applyFetch(*fetchOptions) }
@@ -19,7 +9,8 @@ type fetchOptions struct {
 	validators                    []func(Info) bool
 	sources                       []string
 	staleIfError, staleRevalidate bool
-	outcome                       *FetchResult
+	wait                          func() bool
+	outcomes                      []*FetchResult
 }
 
 type fetchOption func(*fetchOptions)
@@ -36,37 +27,25 @@ func Validate(valid func(Info) bool) FetchOption {
 }
 
 // WhileUnchanged has a hit count as a miss unless each of the files is as it was
-// when the entry's load began, by its size, modification time and inode. A file
-// may be missing, which is a state like any other. It does not use the entry's
-// metadata.
+// when the entry's load began, by its size, times and inode. A directory stands
+// for all that is below it. A file may be missing, which is a state like any
+// other; one whose state cannot be learnt fails the Fetch. The entry's metadata
+// stays free for other use.
 func WhileUnchanged(paths ...string) FetchOption {
 	return fetchOption(func(o *fetchOptions) { o.sources = append(o.sources, paths...) })
 }
 
-// digestSources returns a digest of the state of some files.
-func digestSources(paths []string) (string, error) {
-	if len(paths) == 0 {
-		return "", nil
-	}
-	digest := sha256.New()
-	for _, path := range paths {
-		path, err := filepath.Abs(path)
-		if err != nil {
-			return "", err
-		}
-		var info fsys.Info
-		if fi, err := os.Stat(path); err == nil {
-			info = fsys.Describe(fi)
-		} else if !fsys.Absent(err) {
-			return "", err
-		}
-		_, _ = fmt.Fprintf(digest, "%q %d %d %d\n", path, info.Size, info.ModTime, info.Inode) // A hash does not fail.
-	}
-	return hex.EncodeToString(digest.Sum(nil)[:16]), nil
+// WaitIf has wait decide what to do on a miss if someone else is loading the
+// key. If it returns false, the loader runs at once, as if it had called
+// [Load.Skip]. That suits keys whose values often turn out not to be stored,
+// where callers would otherwise queue only to load one after the other.
+func WaitIf(wait func() bool) FetchOption {
+	return fetchOption(func(o *fetchOptions) { o.wait = wait })
 }
 
-// StaleIfError answers with the expired entry if the loader fails while that is
-// within its [KeepStale] window.
+// StaleIfError answers with the expired entry, if that is within its [KeepStale]
+// window, when the loader fails or the context's deadline passes. A context that
+// is cancelled gets its error.
 func StaleIfError() FetchOption {
 	return fetchOption(func(o *fetchOptions) { o.staleIfError = true })
 }
@@ -74,8 +53,9 @@ func StaleIfError() FetchOption {
 // StaleWhileRevalidate answers at once with an expired entry that is within its
 // [KeepStale] window, and runs the loader in the background unless someone is
 // loading the key already. The loader's context then has the values of the
-// caller's but not its end, and its failure is only logged. [Cache.Close] waits
-// for it.
+// caller's but not its end, so the loader should set a time limit of its own,
+// and its failure or panic is only logged. A handle runs 64 such refreshes at a
+// time, and [Cache.Close] waits for them all.
 func StaleWhileRevalidate() FetchOption {
 	return fetchOption(func(o *fetchOptions) { o.staleRevalidate = true })
 }
@@ -87,14 +67,15 @@ type FetchResult struct {
 	Hit, Stale bool
 	// Info describes the entry. If a loaded value was not stored, its Version is zero.
 	Info Info
-	// LoadErr is the loader's error behind a [StaleIfError] answer.
+	// LoadErr is the error behind a [StaleIfError] answer.
 	LoadErr error
 	// StoreErr is why a loaded value was not stored, unless the loader declined
 	// that. It is [ErrConflict] if the key was set or deleted during the load.
 	StoreErr error
 }
 
-// Outcome has *r filled in before the Fetch returns.
+// Outcome has *r filled in before the Fetch returns, with zeros if it fails.
+// Several may be given.
 func Outcome(r *FetchResult) FetchOption {
-	return fetchOption(func(o *fetchOptions) { o.outcome = r })
+	return fetchOption(func(o *fetchOptions) { o.outcomes = append(o.outcomes, r) })
 }

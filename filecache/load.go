@@ -1,8 +1,10 @@
 package filecache
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"sync/atomic"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/store"
@@ -21,7 +23,8 @@ type Load struct {
 	opts      setOptions
 	digest    string
 	streaming bool
-	claim     *store.Claim
+	claim     *store.Claim // nil once the value is not going to be stored
+	holding   *holding
 
 	// The value goes to data or, when streaming, to draft until that fails and
 	// to spool from then on.
@@ -34,16 +37,35 @@ type Load struct {
 	err      error // why there is no value at all
 }
 
-func (l *Load) begin(storeErr error) {
-	l.data = []byte{}
-	if storeErr == nil && l.streaming {
+// begin starts the load. seen is the entry that it is to replace.
+func (l *Load) begin(seen entry.Header, digest string) {
+	l.data, l.digest = []byte{}, digest
+	if l.claim == nil {
+		return
+	}
+	l.holding = &holding{root: l.store.Root(), id: l.name.ID()}
+	err := l.claim.Begin(seen)
+	if err == nil && l.streaming {
 		var draft *store.Draft
-		if draft, storeErr = l.store.NewDraft(l.name); storeErr == nil {
+		if draft, err = l.store.NewDraft(l.name); err == nil {
 			l.draft = draft
 			l.SetOptions()
 		}
 	}
-	l.storeErr = storeErr
+	if l.storeErr = err; err != nil {
+		l.release()
+	}
+}
+
+// release frees the key, as soon as it is known that waiting will bring nothing.
+func (l *Load) release() {
+	if l.holding != nil {
+		l.holding.over.Store(true)
+	}
+	if l.claim != nil {
+		l.claim.Release()
+		l.claim = nil
+	}
 }
 
 // Write adds to the value. It does not fail for want of room in the cache.
@@ -56,11 +78,13 @@ func (l *Load) Write(p []byte) (int, error) {
 		return len(p), nil
 	}
 	if l.draft != nil {
-		_, err := l.draft.Write(p)
-		if err == nil {
-			return len(p), nil
+		// What is skipped must not take the cache's room, nor evict to make it.
+		if !l.skipped {
+			if _, l.storeErr = l.draft.Write(p); l.storeErr == nil {
+				return len(p), nil
+			}
 		}
-		if l.leaveCache(err); l.err != nil {
+		if l.leaveCache(); l.err != nil {
 			return 0, l.err
 		}
 	}
@@ -68,8 +92,9 @@ func (l *Load) Write(p []byte) (int, error) {
 }
 
 // leaveCache moves the value so far from the draft to the spool.
-func (l *Load) leaveCache(why error) {
-	l.storeErr, l.err = why, l.draft.CopyTo(&l.spool)
+func (l *Load) leaveCache() {
+	l.release()
+	l.err = l.draft.CopyTo(&l.spool)
 	l.draft.Discard()
 	l.draft = nil
 }
@@ -96,9 +121,8 @@ func (l *Load) SetOptions(opts ...SetOption) {
 // Skip declines to have the value stored. The caller of Fetch still gets all
 // that is written, before or after. Those who wait for the key go on at once.
 func (l *Load) Skip() {
-	if l.skipped = true; l.claim != nil {
-		l.claim.Release()
-	}
+	l.skipped = true
+	l.release()
 }
 
 // finish stores the value if it can, and returns it in any case.
@@ -106,17 +130,17 @@ func (l *Load) finish() (a answer, err error) {
 	if l.err != nil {
 		return a, l.err
 	}
-	h, err := l.opts.header(l.name)
+	h, optsErr := l.opts.header(l.name)
 	if h.Sources = l.digest; l.opts.condition != nil {
-		err = errCondition
+		optsErr = errCondition
 	}
-	if l.storeErr == nil {
-		l.storeErr = err
-	}
+	l.storeErr = cmp.Or(l.storeErr, optsErr)
 	keep := l.storeErr == nil && !l.skipped
 	if l.streaming {
-		a.value, err = l.finishStream(&h, keep)
-	} else if a.data, h.Size, err = l.data, int64(len(l.data)), nil; keep {
+		if a.value, err = l.finishStream(&h, keep); err != nil {
+			return a, err
+		}
+	} else if a.data, h.Size = l.data, int64(len(l.data)); keep {
 		l.storeErr = l.claim.Put(&h, l.data)
 	}
 	if l.storeErr != nil || l.skipped {
@@ -129,38 +153,65 @@ func (l *Load) finish() (a answer, err error) {
 	if a.header = h; !l.skipped {
 		a.StoreErr = l.storeErr
 	}
-	return a, err
+	return a, nil
 }
 
-func (l *Load) finishStream(h *entry.Header, keep bool) (*entry.Value, error) {
-	if l.draft == nil {
-		return l.spool.Value(*h)
+func (l *Load) finishStream(h *entry.Header, keep bool) (value *entry.Value, err error) {
+	if keep {
+		if l.storeErr = l.draft.Finish(h); l.storeErr == nil {
+			value, l.storeErr = l.draft.OpenValue()
+		}
+		if l.storeErr == nil {
+			l.storeErr = l.claim.Install(l.draft)
+			return value, nil
+		}
 	}
-	written := h
-	if !keep {
-		written = &entry.Header{Name: l.name} // h may be out of bounds.
-	}
-	var value *entry.Value
-	err := l.draft.Finish(written)
-	if err == nil {
-		value, err = l.draft.OpenValue()
-	}
-	if err != nil {
-		if l.leaveCache(err); l.err != nil {
+	if l.draft != nil {
+		if l.leaveCache(); l.err != nil {
 			return nil, l.err
 		}
-		return l.spool.Value(*h)
 	}
-	if keep {
-		l.storeErr = l.claim.Install(l.draft)
-	}
-	return value, nil
+	return l.spool.Value(*h)
 }
 
 func (l *Load) end() {
+	l.release()
 	if l.draft != nil {
 		l.draft.Discard()
 	}
 	l.spool.Discard()
-	l.draft, l.claim, l.err = nil, nil, ErrClosed
+	l.draft, l.err = nil, ErrClosed
+}
+
+// A holding stands, in a loader's context, for the key that the loader holds.
+type holding struct {
+	root  string
+	id    entry.ID
+	over  atomic.Bool // the context may outlive the load
+	outer *holding    // that of the loader which called Fetch, if one did
+}
+
+type holdingKey struct{}
+
+// within returns the context for the loader.
+func (l *Load) within(ctx context.Context) context.Context {
+	if l.holding == nil {
+		return ctx
+	}
+	l.holding.outer = loadingIn(ctx)
+	return context.WithValue(ctx, holdingKey{}, l.holding)
+}
+
+// detached returns the context for a load that the caller does not wait for.
+func detached(ctx context.Context) context.Context {
+	return context.WithValue(context.WithoutCancel(ctx), holdingKey{}, nil)
+}
+
+func loadingIn(ctx context.Context) *holding {
+	h, _ := ctx.Value(holdingKey{}).(*holding)
+	return h
+}
+
+func (h *holding) holds(root string, id entry.ID) bool {
+	return h != nil && (h.root == root && h.id == id && !h.over.Load() || h.outer.holds(root, id))
 }

@@ -10,6 +10,9 @@ import (
 	"github.com/fcache/fcache/internal/store"
 )
 
+// maxUpdateTries ends an Update that keeps being overtaken, as by its own f.
+const maxUpdateTries = 1000
+
 var errCondition = invalid(errors.New("IfAbsent and IfVersion are only for Set and Create"))
 
 // Update replaces the value of key with what f makes of it, atomically across
@@ -18,8 +21,9 @@ var errCondition = invalid(errors.New("IfAbsent and IfVersion are only for Set a
 //
 // Updates of one key take turns, and wait up to the lock timeout; other keys and
 // other calls are not held up. f is called again if something other than an
-// Update changed the key meanwhile, so it should have no other effect. It may
-// use the cache, but must not write the same key.
+// Update changed the key meanwhile, so it should have no other effect; if that
+// goes on and on, Update fails with [ErrConflict]. f may use the cache, but must
+// not write the same key. Other errors are those of [Cache.Set].
 //
 // An entry that was found keeps its expiry, stale window, tags and metadata,
 // but for those that opts give. A condition in opts is an error.
@@ -40,7 +44,7 @@ func (c *Cache) Update(key string, f func(old []byte, found bool) ([]byte, error
 		return err
 	}
 	defer turn.Unlock() //nolint:errcheck // The write's condition is what makes it atomic.
-	for {
+	for range maxUpdateTries {
 		seen, old, err := c.store.Read(name.ID(), name, false, live)
 		if err != nil && !errors.Is(err, ErrNotFound) {
 			return err
@@ -60,6 +64,7 @@ func (c *Cache) Update(key string, f func(old []byte, found bool) ([]byte, error
 			return err
 		}
 	}
+	return fmt.Errorf("%w: %q was written during each of %d tries to update it; have its other writers use Update too", ErrConflict, key, maxUpdateTries)
 }
 
 // Append adds data to the end of the value of key, or stores it if the key

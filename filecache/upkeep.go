@@ -45,6 +45,7 @@ func (c *Cache) Stats() (Stats, error) {
 		Entries: st.Totals.Entries, Bytes: st.Totals.Bytes, Hits: n.Hits, Misses: n.Misses, Writes: n.Writes,
 		Evictions: n.Evictions, Expiries: n.Expiries, StoreFailures: n.StoreFailures, Resyncing: st.Has(journal.ResyncDue),
 	}
+	stats.StoreFailures += c.store.UnrecordedFailures()
 	stats.DiskBytes, stats.FreeBytes, err = c.store.DiskUse(st.Totals)
 	return stats, err
 }

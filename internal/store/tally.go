@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
@@ -27,6 +28,8 @@ type tally struct {
 	counts  journal.Counters
 	timer   *time.Timer // set while a flush is scheduled
 	stopped bool
+
+	unrecorded atomic.Int64
 }
 
 // Hit counts a hit, which is also a use.
@@ -54,7 +57,16 @@ func (s *Store) Hit(id entry.ID) {
 func (s *Store) Miss() { s.count(journal.Counters{Misses: 1}) }
 
 // StoreFailed counts a loaded value that could not be stored.
-func (s *Store) StoreFailed() { s.count(journal.Counters{StoreFailures: 1}) }
+func (s *Store) StoreFailed() {
+	if s.readOnly {
+		s.tally.unrecorded.Add(1)
+	}
+	s.count(journal.Counters{StoreFailures: 1})
+}
+
+// UnrecordedFailures returns the store failures of a read-only handle, which
+// never reach the journal.
+func (s *Store) UnrecordedFailures() int64 { return s.tally.unrecorded.Load() }
 
 func (s *Store) count(c journal.Counters) {
 	if s.readOnly {

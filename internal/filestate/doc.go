@@ -1,0 +1,2 @@
+// Package filestate tells whether files have changed, without reading them.
+package filestate

@@ -1,0 +1,78 @@
+package memo
+
+import (
+	"bytes"
+	"encoding/gob"
+	"encoding/json"
+	"errors"
+	"reflect"
+)
+
+// A Codec turns values of type T into bytes and back. It must be safe for
+// concurrent use. Decode may keep data, and must return an error for bytes
+// that it does not understand.
+type Codec[T any] interface {
+	Encode(value T) ([]byte, error)
+	Decode(data []byte) (T, error)
+}
+
+// JSON is a [Codec] that keeps what [encoding/json] keeps: exported fields, and
+// strings of valid UTF-8. It does not decode an object with a field that T
+// lacks, so renaming or removing a field turns older entries into misses.
+type JSON[T any] struct{}
+
+// Encode returns value as JSON.
+func (JSON[T]) Encode(value T) ([]byte, error) {
+	// The address brings in MarshalJSON methods that have a pointer receiver.
+	return json.Marshal(&value)
+}
+
+// Decode parses data, which must be exactly one JSON value.
+func (JSON[T]) Decode(data []byte) (T, error) {
+	var value, zero T
+	d := json.NewDecoder(bytes.NewReader(data))
+	d.DisallowUnknownFields()
+	if err := d.Decode(&value); err != nil {
+		return zero, err
+	}
+	if len(bytes.TrimSpace(data[d.InputOffset():])) > 0 {
+		return zero, errors.New("more data follows the JSON value")
+	}
+	return value, nil
+}
+
+// Gob is a [Codec] that keeps what [encoding/gob] keeps. It suits binary data,
+// and floats that may be infinite or NaN. A value that is nil, which gob
+// itself refuses, is stored as no bytes.
+type Gob[T any] struct{}
+
+// Encode returns value as a gob stream of its own.
+func (Gob[T]) Encode(value T) ([]byte, error) {
+	if isNil(&value) {
+		return nil, nil
+	}
+	var buf bytes.Buffer
+	err := gob.NewEncoder(&buf).Encode(&value)
+	return buf.Bytes(), err
+}
+
+// Decode parses what Encode returned.
+func (Gob[T]) Decode(data []byte) (T, error) {
+	var value, zero T
+	if len(data) == 0 && isNil(&value) {
+		return zero, nil
+	}
+	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(&value); err != nil {
+		return zero, err
+	}
+	return value, nil
+}
+
+func isNil[T any](p *T) bool {
+	switch v := reflect.ValueOf(p).Elem(); v.Kind() {
+	case reflect.Pointer, reflect.Interface, reflect.Map, reflect.Slice:
+		return v.IsNil()
+	default:
+		return false
+	}
+}

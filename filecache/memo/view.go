@@ -1,0 +1,128 @@
+package memo
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+
+	"github.com/fcache/fcache/filecache"
+)
+
+// A View is a cache seen as holding values of type T. Its keys are the cache's
+// own, and an entry's value is just what the codec wrote. It is safe for
+// concurrent use, and every caller gets a copy of its own.
+type View[T any] struct {
+	cache *filecache.Cache
+	codec Codec[T]
+}
+
+// NewView returns a view of c, which may be a namespace. A nil codec is [JSON].
+func NewView[T any](c *filecache.Cache, codec Codec[T]) *View[T] {
+	if codec == nil {
+		codec = JSON[T]{}
+	}
+	return &View[T]{cache: c, codec: codec}
+}
+
+// Get returns the value stored under key. Its errors are those of
+// [filecache.Cache.Get]; the one for a value that does not decode matches
+// [filecache.ErrNotFound] as well as the codec's error.
+func (v *View[T]) Get(key string) (T, error) {
+	var zero T
+	data, err := v.cache.Get(key)
+	if err != nil {
+		return zero, err
+	}
+	value, err := v.codec.Decode(data)
+	if err != nil {
+		return zero, fmt.Errorf("%w: the value of %q is not a %v: %w", filecache.ErrNotFound, key, reflect.TypeFor[T](), err)
+	}
+	return value, nil
+}
+
+// Set stores value under key. It fails as [filecache.Cache.Set] does, or
+// because the codec cannot encode the value and decode it again.
+func (v *View[T]) Set(key string, value T, opts ...filecache.SetOption) error {
+	data, _, err := v.roundTrip(value)
+	if err != nil {
+		return err
+	}
+	return v.cache.Set(key, data, opts...)
+}
+
+// Delete is [filecache.Cache.Delete].
+func (v *View[T]) Delete(key string) error {
+	return v.cache.Delete(key)
+}
+
+// Fetch returns the value stored under key, calling load if there is none or
+// it does not decode. It has the guarantees and errors of
+// [filecache.Cache.Fetch], and also fails if the codec cannot encode what load
+// returned and decode it again.
+//
+// A loaded value passes through the codec before it is returned, so whatever
+// the codec drops is missing on the first call just as on later ones.
+func (v *View[T]) Fetch(ctx context.Context, key string, load func(context.Context) (T, error), opts ...filecache.FetchOption) (T, error) {
+	return v.fetch(ctx, key, func(ctx context.Context, _ *filecache.Load) (T, bool, error) {
+		value, err := load(ctx)
+		return value, true, err
+	}, opts)
+}
+
+// A producer computes a value and says whether to store it. It may set options
+// on the Load, but leaves the writing to fetch.
+type producer[T any] func(context.Context, *filecache.Load) (value T, store bool, err error)
+
+func (v *View[T]) fetch(ctx context.Context, key string, produce producer[T], opts []filecache.FetchOption) (T, error) {
+	var outcome filecache.FetchResult
+	opts = append(opts[:len(opts):len(opts)], filecache.Outcome(&outcome))
+	for {
+		// A background refresh also sets loaded, but only after a hit, and
+		// then it is not read.
+		var loaded, zero T
+		data, err := v.cache.Fetch(ctx, key, func(ctx context.Context, l *filecache.Load) (err error) {
+			loaded, err = v.load(ctx, l, produce)
+			return err
+		}, opts...)
+		if err != nil {
+			return zero, err
+		}
+		if !outcome.Hit {
+			return loaded, nil
+		}
+		if value, err := v.codec.Decode(data); err == nil {
+			return value, nil
+		}
+		// Rejecting this version alone lets all who found it share one load.
+		bad := outcome.Info.Version
+		opts = append(opts, filecache.Validate(func(info filecache.Info) bool { return info.Version != bad }))
+	}
+}
+
+func (v *View[T]) load(ctx context.Context, l *filecache.Load, produce producer[T]) (T, error) {
+	value, store, err := produce(ctx, l)
+	if err != nil || !store {
+		l.Skip()
+		return value, err
+	}
+	data, value, err := v.roundTrip(value)
+	if err != nil {
+		return value, err
+	}
+	_, err = l.Write(data)
+	return value, err
+}
+
+// roundTrip returns value's encoding and what readers will make of it. A value
+// that could only ever be a miss is an error here, where it can be seen.
+func (v *View[T]) roundTrip(value T) ([]byte, T, error) {
+	data, err := v.codec.Encode(value)
+	if err == nil {
+		// The codec may keep what it decodes, and so share it with the caller.
+		value, err = v.codec.Decode(append([]byte{}, data...))
+	}
+	if err != nil {
+		return nil, value, fmt.Errorf("memo: %T cannot store this %v; use another codec: %w", v.codec, reflect.TypeFor[T](), err)
+	}
+	return data, value, nil
+}

@@ -68,7 +68,6 @@ func (w *walk) search(dir string, level, end int) error {
 // stranger takes up something that is not where the tree would have it.
 func (w *walk) stranger(c child) error {
 	switch {
-	case tree.Removed(path.Base(c.name)):
 	case tree.Tolerated(path.Base(c.name)), len(c.name) > maxStrayPath:
 		w.foreign(c)
 	case c.info.Mode.IsRegular():

@@ -138,9 +138,6 @@ func (w *sweep) remove(name string) {
 
 func (w *sweep) list(dir string, f func(name, base string, info fsys.Info) error) error {
 	return ignoreAbsent(w.fs.List(dir, true, func(base string, info fsys.Info) error {
-		if tree.Removed(base) {
-			return nil
-		}
 		return f(strings.TrimPrefix(dir+"/"+base, "./"), base, info)
 	}))
 }

@@ -73,11 +73,9 @@ func IsLevel(name string) bool {
 }
 
 // Tolerated reports whether name is one that file systems put in a directory.
-func Tolerated(name string) bool { return name == "lost+found" || Removed(name) }
-
-// Removed reports whether name is what an NFS client calls a removed file for as
-// long as it has it open.
-func Removed(name string) bool { return strings.HasPrefix(name, ".nfs") }
+func Tolerated(name string) bool {
+	return name == "lost+found" || strings.HasPrefix(name, ".nfs")
+}
 
 var self = sync.OnceValue(func() string { return owner.Self().String() })
 

@@ -90,7 +90,11 @@ func (l *locker) prepareDir(f *os.File) error {
 	if err := l.Prepare(f); err != nil {
 		return err
 	}
-	return chmodDir(f, l.dirPerm()|info.Mode()&fs.ModeSetgid)
+	mode := l.dirPerm() | info.Mode()&fs.ModeSetgid
+	if info, err = f.Stat(); err != nil || info.Mode() == fs.ModeDir|mode {
+		return err
+	}
+	return chmodDir(f, mode)
 }
 
 func inTheWay(path, want string) error {

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/fcache/fcache/internal/owner"
@@ -21,7 +22,7 @@ const (
 	turnLength = 4 * maxPoll
 	// maxRaces is how often in a row a waiter looks again at once after losing
 	// a race, which is also how hard a timeout of 0 tries.
-	maxRaces = 3
+	maxRaces = 4
 )
 
 // errRaced means that the lock changed between looking and acting.
@@ -62,7 +63,9 @@ func (l *locker) lockNFS(ctx context.Context, name string, w *wait) (*lease, err
 		}
 		if err != nil {
 			c.withdraw()
-			if errors.Is(err, ErrTimeout) && c.holder != (token{}) {
+			if errors.Is(err, syscall.ESTALE) { // another host removed the directory
+				err = fmt.Errorf("%w: %w", fs.ErrNotExist, err)
+			} else if errors.Is(err, ErrTimeout) && c.holder != (token{}) {
 				err = fmt.Errorf("%w, held by %s", err, c.holder.owner.Describe())
 			}
 			return nil, err
@@ -241,9 +244,6 @@ func (c *contender) create(parent directory) (*lease, error) {
 	draft, final := newToken().String()+draftSuffix, c.name+nfsSuffix
 	// The name is ours alone, so if it exists a reply was lost.
 	if err := parent.mkdir(draft, c.dirPerm()); err != nil && !errors.Is(err, fs.ErrExist) {
-		if gone(err) {
-			err = fmt.Errorf("%w: %w", fs.ErrNotExist, err)
-		}
 		return nil, err
 	}
 	mine := c.newBaton()

@@ -52,7 +52,7 @@ func Run(ctx context.Context, dir string, opts Options) (*Report, error) {
 	r := &run{Options: opts, report: &Report{Counts: map[Kind]int64{}}, open: map[Kind]int64{}}
 	var err error
 	r.store, err = store.Open(dir, store.Options{
-		ReadOnly: opts.DryRun, Salvage: !opts.IfDue, Logger: opts.Logger,
+		ReadOnly: opts.DryRun, Salvage: !opts.IfDue, StayGone: true, Logger: opts.Logger,
 		LockTimeout: max(cmp.Or(opts.LockTimeout, store.DefaultLockTimeout), 0),
 	})
 	if err != nil {

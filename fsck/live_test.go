@@ -190,6 +190,16 @@ func TestIndexLostDuringARun(t *testing.T) {
 	f.holds()
 }
 
+func TestCacheRemovedDuringARunStaysGone(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, 3)
+	var once sync.Once
+	_, err := fsck.Run(t.Context(), f.dir, fsck.Options{Progress: func(int, int) { once.Do(func() { f.remove(".") }) }})
+	if _, statErr := os.Stat(f.dir); err == nil || statErr == nil {
+		t.Errorf("Run = %v, and then Stat = %v", err, statErr)
+	}
+}
+
 func TestRunsAtOnceRepairEachThingOnce(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, 30)

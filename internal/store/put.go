@@ -12,6 +12,7 @@ import (
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
 )
 
 // DefaultExpiry in a header's Expires stands for the cache's default lifetime.
@@ -74,7 +75,14 @@ func (s *Store) put(h *entry.Header, value []byte, cond Condition, loaded bool) 
 		if err := d.Finish(h); err != nil {
 			return err
 		}
-		return d.Install(cond)
+		err := d.Install(cond)
+		// But for a lease, a lock is lost only with its file. A condition cannot
+		// be tried again, as the write itself may have changed the answer.
+		lockRemoved := errors.Is(err, lockmode.ErrLost) && d.conf.Lock != lockmode.NFS
+		if cond == nil && (lockRemoved || errors.Is(err, journal.ErrDamaged)) {
+			return fmt.Errorf("%w: %w", err, fs.ErrNotExist)
+		}
+		return err
 	})
 }
 

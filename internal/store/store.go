@@ -32,6 +32,8 @@ type Options struct {
 	Create   func(*settings.Settings)
 	ReadOnly bool
 	Sync     bool
+	// StayGone keeps the handle from bringing back a cache that is removed.
+	StayGone bool
 	// AnyLock admits a Local cache on an NFS mount, so that it can be converted.
 	AnyLock bool
 	// Salvage makes the best of a missing or damaged settings file.

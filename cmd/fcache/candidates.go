@@ -120,6 +120,8 @@ func (a *app) completeValue(placeholder, lead, typed string) (completionKind, []
 		words = settings.Names()
 	case "WHEN":
 		words = []string{"never", "now"}
+	case "MODE":
+		words = []string{"caching", "passthrough", "playback", "record", "playback-or-record"}
 	case "KEY":
 		words = a.gather(filecache.Query{Prefix: typed}, func(e filecache.Info) []string { return []string{e.Key} })
 	case "TAG":

@@ -92,9 +92,9 @@ func scanPage(t *tables, p *pending, s *query.Scan) (query.Page, error) {
 // scan of them all is held against the totals.
 func advance(t *tables, s *query.Scan, through entry.ID, rows int, cleared bool) error {
 	if s.From == (entry.ID{}) {
-		s.TxID, s.Counted = t.tx.ID(), 0
+		s.TxID, s.Folded, s.Counted = t.tx.ID(), t.Folded, 0
 	}
-	if s.TxID != t.tx.ID() || cleared {
+	if s.TxID != t.tx.ID() || s.Folded != t.Folded || cleared {
 		s.TxID = -1
 	}
 	s.Counted += int64(rows)

@@ -37,8 +37,8 @@ func (p portable) do(f func(*os.Root) error) error {
 		time.Sleep(pause)
 		err = f(root)
 	}
-	// Package os has no value to compare this error with.
-	if err != nil && strings.HasSuffix(err.Error(), "path escapes from parent") {
+	// Package os has no value to compare an escape with.
+	if errors.Is(err, syscall.ELOOP) || err != nil && strings.HasSuffix(err.Error(), "path escapes from parent") {
 		return errors.Join(err, ErrLink)
 	}
 	return err

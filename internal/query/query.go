@@ -33,9 +33,10 @@ type Scan struct {
 	Done  bool
 
 	// Counted is how many rows there were so far, as long as the database has
-	// stayed at transaction TxID since a start at the first ID.
-	Counted int64
-	TxID    int
+	// stayed at transaction TxID since a start at the first ID. A new database
+	// counts its transactions afresh, and is told by the last segment Folded.
+	Counted, Folded int64
+	TxID            int
 }
 
 // All returns a Scan of every record.

@@ -24,7 +24,7 @@ func (s *Store) AskResync(lost journal.Flags, why string) error {
 	})
 }
 
-func (s *Store) startHealing() {
+func (s *Store) startHealing(lost bool) {
 	if s.opts.Heal == nil || !s.chores.heal.ready() {
 		return
 	}
@@ -37,7 +37,7 @@ func (s *Store) startHealing() {
 		if err := l.Unlock(); err != nil {
 			return err
 		}
-		return s.opts.Heal(ctx, s.Root())
+		return s.healWithRoom(ctx, lost)
 	})
 }
 
@@ -69,6 +69,15 @@ func (s *Store) heal(ctx context.Context) error {
 		return nil
 	}
 	return s.opts.Heal(ctx, s.Root())
+}
+
+// healWithRoom evicts from a full disk for the resync if the index or the totals
+// are lost, and not for one that is only a precaution.
+func (s *Store) healWithRoom(ctx context.Context, lost bool) error {
+	if !lost {
+		return s.heal(ctx)
+	}
+	return s.withUpkeepRoom(0, func() error { return s.heal(ctx) })
 }
 
 // mending runs f, and again after a resync if it meets damage.
@@ -135,7 +144,7 @@ func (s *Store) SettledState(ctx context.Context) (journal.State, error) {
 	}
 	// On a full disk a stale answer serves better than none: it is how the
 	// user finds what to delete.
-	if err := s.heal(wait); err != nil && needed && !fsys.Full(err) {
+	if err := s.healWithRoom(wait, needed); err != nil && needed && !fsys.Full(err) {
 		return st, err
 	}
 	return s.State()

@@ -114,7 +114,7 @@ func (tx *Tx) end() {
 		s.startFold()
 	}
 	if saved.Has(journal.ResyncDue) {
-		s.startHealing()
+		s.startHealing(saved.Has(journal.TotalsLost | journal.IndexLost))
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -141,6 +142,17 @@ var faultFullCases = map[string]func(*testing.T, *faultVolume){
 		v.fill(t)
 		faultMust(t, v.Set("new", nil))
 	},
+	"listing without an index": func(t *testing.T, v *faultVolume) {
+		for i := range 20 { // To find these again takes more room than a new database does.
+			faultMust(t, v.Set(fmt.Sprint(i, strings.Repeat("k", 8000)), nil))
+		}
+		faultMust(t, v.Compact(t.Context()))
+		v.loseIndex(t)
+		v.fill(t)
+		if n := v.listed(t); n < faultEntries/5 {
+			t.Errorf("only %d entries are left", n)
+		}
+	},
 	"a new limit": func(t *testing.T, v *faultVolume) {
 		v.fill(t)
 		faultMust(t, v.Configure(t.Context(), filecache.WithMaxEntries(10)))
@@ -182,19 +194,15 @@ func TestFullDisk(t *testing.T) {
 // folds' worth, to a cache with no limits.
 func TestFullDiskKeepsTakingWrites(t *testing.T) {
 	faultWithMounts(t, func(t *testing.T) {
-		for kind, mount := range map[string]func(*testing.T) string{
-			"tmpfs": func(t *testing.T) string { return faultTmpfs(t, "size=4m") },
-			"ext4":  func(t *testing.T) string { return faultMountImage(t, faultNewImage(t, "12M")) },
-		} {
-			t.Run(kind, func(t *testing.T) { faultKeepWriting(t, mount(t)) })
-		}
+		t.Run("tmpfs", func(t *testing.T) { faultKeepWriting(t, faultTmpfs(t, "size=4m"), 7000) })
+		// Here directories take blocks, so a rename can fail too.
+		t.Run("ext4", func(t *testing.T) { faultKeepWriting(t, faultMountImage(t, faultNewImage(t, "10M")), 1200) })
 	})
 }
 
-func faultKeepWriting(t *testing.T, dir string) {
-	// The writes put 3 MB through the journal. One segment is folded while the
-	// next grows, each to some hundreds of kilobytes.
-	const writers, writes, mostJournal = 2, 8000, 2 << 20
+func faultKeepWriting(t *testing.T, dir string, writes int) {
+	// Writers wait for the fold at 8,192 writes of some 160 bytes each.
+	const writers, mostJournal = 2, 1800 << 10
 	var wg sync.WaitGroup
 	handles := make([]*filecache.Cache, writers)
 	for w := range handles {

@@ -1,0 +1,240 @@
+package entry
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/fcache/fcache/internal/fsys"
+)
+
+// memFile is a file that counts what is done with it.
+type memFile struct {
+	fsys.File
+	mu           sync.Mutex
+	data         []byte
+	changed      int64
+	read, closes int
+}
+
+func (f *memFile) ReadAt(p []byte, off int64) (int, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	n := copy(p, f.data[min(off, int64(len(f.data))):])
+	f.read += n
+	return n, nil
+}
+
+func (f *memFile) Stat() (fsys.Info, error) {
+	return fsys.Info{Size: int64(len(f.data)), ChangeTime: f.changed}, nil
+}
+
+func (f *memFile) Close() error { f.closes++; return nil }
+
+// fileOf returns an entry's file with size random bytes, and those.
+func fileOf(h Header, size int) (*memFile, []byte) {
+	value := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(value)
+	h.Size, h.Sum = int64(size), Checksum(0, value)
+	return &memFile{data: append(h.Encode(nil, 0), value...)}, value
+}
+
+func acceptAll(Header) bool { return true }
+
+// readers are the ways to a whole value.
+var readers = map[string]func(fsys.File, Name) ([]byte, error){
+	"ReadAll": func(f fsys.File, name Name) ([]byte, error) {
+		_, value, err := ReadAll(f, name, false, acceptAll)
+		return value, err
+	},
+	"OpenValue": func(f fsys.File, name Name) ([]byte, error) {
+		v, _, err := OpenValue(f, name)
+		if err != nil {
+			return nil, err
+		}
+		defer v.Close()
+		var out bytes.Buffer
+		_, err = v.CopyTo(&out, 0)
+		return out.Bytes(), err
+	},
+}
+
+func TestSizesAroundEachBuffer(t *testing.T) {
+	fits := firstRead - len(framed(sampleLines)) - len("0000")
+	for _, h := range []Header{sample(), largest()} {
+		for _, size := range []int{0, 1, fits - 1, fits, fits + 1, ChunkSize, ChunkSize + fits, 2*ChunkSize + 1} {
+			good, want := fileOf(h, size)
+			last := len(good.data) - 1
+			flipped := bytes.Clone(good.data)
+			flipped[last] ^= 1
+			for how, read := range readers {
+				if got, err := read(good, h.Name); err != nil || !bytes.Equal(got, want) {
+					t.Errorf("%s of %d bytes: %d, %v", how, size, len(got), err)
+				}
+				if _, err := read(good, Name{Key: "another"}); !errors.Is(err, ErrDamaged) {
+					t.Errorf("%s of %d bytes under another key: %v", how, size, err)
+				}
+				for damage, data := range map[string][]byte{"cut": good.data[:last], "grown": append(slices.Clip(good.data), 0), "changed": flipped, "emptied": nil} {
+					if got, err := read(&memFile{data: data}, h.Name); !errors.Is(err, ErrDamaged) || size > 0 && len(got) >= size {
+						t.Errorf("%s of %d bytes, %s: %d, %v", how, size, damage, len(got), err)
+					}
+				}
+			}
+			if got, err := ReadHeader(good, h.Name); err != nil || got.Size != int64(size) || !bytes.Equal(got.Meta, h.Meta) {
+				t.Errorf("ReadHeader before %d bytes: %v", size, err)
+			}
+		}
+	}
+}
+
+func TestNoLengthIsTrustedForAnAllocation(t *testing.T) {
+	liar := sample()
+	liar.Size = 1 << 40
+	padding := make([]byte, 2*firstRead)
+	for _, data := range [][]byte{
+		liar.Encode(nil, 0),
+		append(liar.Encode(nil, 0), padding...),
+		append([]byte(magic+"ffffffff 00000000\n"), padding...),
+		append([]byte(magic+"00060000 00000000\n"), padding...),
+		append([]byte(magic+"00000000 00000000\n"), padding...),
+	} {
+		for how, read := range readers {
+			var before, after runtime.MemStats
+			runtime.ReadMemStats(&before)
+			f := &memFile{data: data}
+			_, err := read(f, liar.Name)
+			runtime.ReadMemStats(&after)
+			if took := after.TotalAlloc - before.TotalAlloc; !errors.Is(err, ErrDamaged) || took > 2*maxHeader {
+				t.Errorf("%s of %.33q: %v, after allocating %d bytes", how, data, err, took)
+			}
+			if how == "OpenValue" && f.closes != 1 {
+				t.Errorf("%.33q was closed %d times", data, f.closes)
+			}
+		}
+	}
+}
+
+func TestUnwantedValueIsNotRead(t *testing.T) {
+	f, _ := fileOf(sample(), ChunkSize)
+	h, _, err := ReadAll(f, sample().Name, true, func(Header) bool { return false })
+	if !errors.Is(err, ErrUnwanted) || h.Version != sample().Version || f.read > firstRead {
+		t.Errorf("got %+v, %v, after reading %d bytes", h, err, f.read)
+	}
+}
+
+const large = 3*ChunkSize + 5
+
+func open(t *testing.T, f *memFile, proofs *Proofs) *Value {
+	t.Helper()
+	v, _, err := OpenValue(f, Name{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	v.Proofs, f.read = proofs, 0
+	return v
+}
+
+func TestStreamIsReadOnce(t *testing.T) {
+	f, want := fileOf(sample(), large)
+	v := open(t, f, nil)
+	if n, err := v.CopyTo(io.Discard, 0); n != large || err != nil || v.Verify() != nil || f.read != large {
+		t.Errorf("copied %d, %v, and read %d", n, err, f.read)
+	}
+	buf := make([]byte, 10)
+	if n, err := v.ReadAt(buf, large-4, false); !errors.Is(err, io.EOF) || !bytes.Equal(buf[:n], want[large-4:]) {
+		t.Errorf("across the end: %d, %v", n, err)
+	}
+	if n, err := v.ReadAt(buf, large, true); n != 0 || !errors.Is(err, io.EOF) {
+		t.Errorf("at the end: %d, %v", n, err)
+	}
+}
+
+// TestNoOrderOfReadsGetsPastDamage reads at random. Only reads that go on in
+// order may give anything, and then never the last byte.
+func TestNoOrderOfReadsGetsPastDamage(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	const size = 3 * firstRead
+	for range 300 {
+		f, _ := fileOf(sample(), size)
+		f.data[len(f.data)-1-random.IntN(size)] ^= 1
+		v, next, failed := open(t, f, &Proofs{}), int64(0), false
+		for range 8 {
+			off, streaming := []int64{next, next, next, 0, random.Int64N(size)}[random.IntN(5)], random.IntN(8) > 0
+			n, err := v.ReadAt(make([]byte, 1+random.IntN(size)), off, streaming)
+			if errors.Is(err, ErrDamaged) && n == 0 {
+				failed = true
+			} else if err != nil || failed || !streaming || off != next && off != 0 || off+int64(n) == size {
+				t.Fatalf("%d bytes at %d, streaming %v, after %d: %v", n, off, streaming, next, err)
+			} else {
+				next = off + int64(n)
+			}
+		}
+	}
+}
+
+func TestFileCutWhileRead(t *testing.T) {
+	for _, verified := range []bool{false, true} {
+		f, _ := fileOf(sample(), large)
+		v := open(t, f, nil)
+		if verified && v.Verify() != nil {
+			t.Fatal("it is not sound")
+		}
+		f.data = f.data[:ChunkSize*2]
+		if _, err := v.CopyTo(io.Discard, 0); !errors.Is(err, ErrDamaged) {
+			t.Errorf("verified %v: %v", verified, err)
+		}
+	}
+}
+
+func TestProofsSpareOnlyAnUnchangedFile(t *testing.T) {
+	f, want := fileOf(sample(), large)
+	var proofs Proofs
+	v := open(t, f, &proofs)
+	var wg sync.WaitGroup
+	for off := range int64(8) {
+		wg.Go(func() {
+			buf := make([]byte, 10)
+			if _, err := v.ReadAt(buf, off*1000, false); err != nil || !bytes.Equal(buf, want[off*1000:][:10]) {
+				t.Errorf("at %d: %v", off*1000, err)
+			}
+		})
+	}
+	if wg.Wait(); f.read != large+8*10 {
+		t.Errorf("eight ranges read %d bytes", f.read)
+	}
+	if err := open(t, f, &proofs).Verify(); err != nil || f.read != 0 {
+		t.Errorf("a second check read %d bytes, %v", f.read, err)
+	}
+	f.data[large]++
+	f.changed++
+	if err := open(t, f, &proofs).Verify(); !errors.Is(err, ErrDamaged) {
+		t.Errorf("after a change: %v", err)
+	}
+}
+
+type shortWriter struct{}
+
+func (shortWriter) Write(p []byte) (int, error) { return len(p) / 2, nil }
+
+func TestCopyToReportsAShortWrite(t *testing.T) {
+	if n, err := MemoryValue(sample(), []byte("abcd")).CopyTo(shortWriter{}, 0); n != 2 || !errors.Is(err, io.ErrShortWrite) {
+		t.Errorf("got %d, %v", n, err)
+	}
+}
+
+func TestEditedValue(t *testing.T) {
+	for data, want := range map[string]int{
+		"": 0, "plain\n\ntext": 0, magic + "x\nkey k\n\nvalue\n\n": len(magic) + 9, magic + "x\r\n \r\nvalue": len(magic) + 6,
+		magic[:5]: -1, magic + "x\nkey k\n": -1,
+	} {
+		start, err := EditedValue(&memFile{data: []byte(data)})
+		if want < 0 && !errors.Is(err, ErrDamaged) || want >= 0 && (err != nil || start != int64(want)) {
+			t.Errorf("%q: %d, %v; want %d", data, start, err, want)
+		}
+	}
+}

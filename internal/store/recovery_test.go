@@ -1,0 +1,135 @@
+package store_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"github.com/fcache/fcache/internal/faultfs"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+// ext4 commits every directory with any sync, so a power cut on it would not
+// show one that was left out.
+func TestSyncCoversTheFileAndEachDirectory(t *testing.T) {
+	var calls []string
+	s := open(t, newDir(t), store.Options{Sync: true, NewFS: through(func(c faultfs.Call) error {
+		if slices.Contains([]string{"sync", "syncdir", "rename", "remove"}, c.Op) {
+			calls = append(calls, c.Op+" "+c.Name)
+		}
+		return nil
+	})})
+	want := func(err error, depth int, first ...string) {
+		t.Helper()
+		for dir := tree.Path(name("k").ID(), depth); dir != "."; {
+			dir = path.Dir(dir)
+			first = append(first, "syncdir "+dir)
+		}
+		if err != nil || !slices.EqualFunc(slices.Compact(calls), first, strings.HasPrefix) {
+			t.Errorf("got %q, %v; want %q", calls, err, first)
+		}
+		calls = nil
+	}
+	calls = nil
+	want(put(s, "k", "v"), 2, "sync tmp/", "rename data/")
+	must(t, s.Configure(t.Context(), func(s *settings.Settings) { s.Depth = 0 }))
+	calls = nil
+	want(s.Delete(name("k")), 2, "rename data/", "remove data/") // It lay at the old depth.
+	must(t, heal(t.Context(), s.Root()))
+}
+
+func TestBusyReadersDoNotHoldUpEviction(t *testing.T) {
+	const mostFrames = 10
+	var s atomic.Pointer[store.Store]
+	var frames atomic.Int64
+	s.Store(open(t, newDir(t), store.Options{
+		Create: func(s *settings.Settings) { s.MaxEntries = 1 },
+		NewFS: through(func(c faultfs.Call) error {
+			// The only victim is read again whenever its last use is recorded.
+			if s := s.Load(); s != nil && c.Op == "write" && tree.IsIndexFile(c.Name) && frames.Add(1) < 10*mostFrames {
+				s.Hit(name("hot").ID())
+			}
+			return nil
+		}),
+	}))
+	must(t, errors.Join(put(s.Load(), "hot", "1"), put(s.Load(), "new", "2")))
+	if n := frames.Load(); n > mostFrames {
+		t.Errorf("two writes wrote to the journal %d times", n)
+	}
+}
+
+// A removal that the journal has no room for must not be forgotten, also when a
+// fold has left the journal between two segments.
+func TestDeleteWithNoRoomInTheJournal(t *testing.T) {
+	for room := range 3 { // for so many more frames
+		var frames atomic.Int64
+		var full atomic.Bool
+		s := open(t, newDir(t), store.Options{NewFS: through(func(c faultfs.Call) error {
+			if full.Load() && c.Effect == faultfs.Grows && frames.Add(1) > int64(room) {
+				return syscall.ENOSPC
+			}
+			return nil
+		})})
+		must(t, errors.Join(put(s, "a", "1"), put(s, "b", "2")))
+		full.Store(true)
+		if err := s.Fold(t.Context()); !errors.Is(err, syscall.ENOSPC) {
+			t.Errorf("with room for %d frames the fold gave %v", room, err)
+		}
+		must(t, s.Delete(name("a")))
+		next := open(t, s.Root(), store.Options{})
+		if st, err := next.State(); err != nil || !st.Has(journal.ResyncDue) || get(t, next, "a") != "" {
+			t.Errorf("with room for %d frames the next handle sees %+v, %v", room, st, err)
+		}
+		must(t, heal(t.Context(), s.Root()))
+		wantTotals(t, next)
+	}
+}
+
+// More victims than one hold of the lock removes, and more than one window of
+// the heap holds, go in their exact order.
+func TestLongEviction(t *testing.T) {
+	t.Parallel()
+	const entries, kept = 1300, 100
+	s := open(t, newDir(t), store.Options{Create: func(s *settings.Settings) { s.MaxSize, s.Depth = entries, 0 }})
+	for i := range entries {
+		if must(t, put(s, fmt.Sprint(i), "x")); i == entries-2*kept {
+			must(t, s.Fold(t.Context()))
+		}
+	}
+	s.Hit(name("1").ID())
+	must(t, put(s, "0", strings.Repeat("x", entries-kept)))
+	for i := range entries {
+		if have, want := get(t, s, fmt.Sprint(i)) != "", i <= 1 || i > entries-kept; have != want {
+			t.Errorf("entry %d is there: %v", i, have)
+		}
+	}
+	wantTotals(t, s)
+}
+
+// After a power cut the index may lack an entry that is to be deleted.
+func TestDeleteAllWaitsOutASlowResync(t *testing.T) {
+	ctx := t.Context()
+	s := open(t, newDir(t), store.Options{Heal: func(given context.Context, root string) error {
+		if given != ctx { // It outlasts any time limit, and nothing else gets to it.
+			return context.DeadlineExceeded
+		}
+		return heal(ctx, root)
+	}})
+	must(t, put(s, "k", "v", "tag"))
+	must(t, s.Write(func(tx *store.Tx) error {
+		tx.State.AskResync(0)
+		return tx.Apply([]store.Change{{ID: name("k").ID(), Old: tx.State.Totals, IndexOnly: true}})
+	}))
+	if n, err := s.DeleteAll(ctx, store.Filter{Tag: "tag"}); n != 1 || err != nil || get(t, s, "k") != "" {
+		t.Errorf("%d entries were removed, %v", n, err)
+	}
+}

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/fcache/fcache/bench/internal/report"
@@ -60,8 +62,23 @@ func newBench(ctx context.Context, o *options, log io.Writer) (*bench, error) {
 	return b, nil
 }
 
+// removers is about the depth of a disk's queue.
+const removers = 32
+
 func (b *bench) close() error {
 	fmt.Fprintln(b.log, "removing", b.scratch)
+	// Where the file system discards blocks as it frees them, each removal waits
+	// for the disk, so many go at once.
+	branches, _ := fs.Glob(os.DirFS(b.scratch), "*/*/*") // The pattern is valid.
+	var removing sync.WaitGroup
+	for first := range removers {
+		removing.Go(func() {
+			for i := first; i < len(branches); i += removers {
+				_ = os.RemoveAll(filepath.Join(b.scratch, branches[i])) // The last pass reports what stays.
+			}
+		})
+	}
+	removing.Wait()
 	return os.RemoveAll(b.scratch)
 }
 
@@ -133,6 +150,9 @@ func (b *bench) racePeers(enter func(worker.Peer) (turn, error)) {
 	for _, p := range b.peers {
 		if b.versions[p.Name] == "" {
 			version, err := p.Version(b.ctx)
+			if b.ctx.Err() != nil {
+				return
+			}
 			if err != nil {
 				b.logf("%s is %v", p.Name, err)
 				b.row.Missing[p.Name] = err.Error()

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
+	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 
@@ -148,7 +150,11 @@ func (s *Store) Remote() bool { return s.conf.Load().remote }
 func (s *Store) KnownSettings() settings.Settings { return s.conf.Load().Settings }
 
 // Path returns the absolute path of an entry's file.
-func (s *Store) Path(id entry.ID) string { return s.Abs(s.conf.Load().path(id)) }
+func (s *Store) Path(id entry.ID) string {
+	// Every Info has one, and both parts are clean: this saves what Join would cost.
+	const separator = string(filepath.Separator)
+	return strings.TrimSuffix(s.Root(), separator) + separator + filepath.FromSlash(s.conf.Load().path(id))
+}
 
 // patience is how long to wait for a lock that is held for the cache's upkeep,
 // which a caller who asked not to wait for other writers did not have in mind.

@@ -296,7 +296,6 @@ func TestAcceptEdits(t *testing.T) {
 func TestVerifyFindsAnyChangedByte(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, 0, filecache.WithDepth(0))
-	f.set(strings.Repeat("large ", 100_000), "large")
 	f.set("small", "small")
 	// flip changes a byte as a failing disk would, and leaves the file's time.
 	flip := func(key string, at int) {
@@ -314,6 +313,7 @@ func TestVerifyFindsAnyChangedByte(t *testing.T) {
 		}
 		flip("small", at)
 	}
+	f.set(strings.Repeat("large ", 100_000), "large")
 	flip("large", 500_000)
 	if got := f.run(fsck.Options{}); !got.Clean() {
 		t.Errorf("a plain run has read the value: %+v", got)

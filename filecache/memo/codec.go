@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"reflect"
+	"sync"
 )
 
 // A Codec turns values of type T into bytes and back. It must be safe for
@@ -30,16 +31,38 @@ func (JSON[T]) Encode(value T) ([]byte, error) {
 // Decode parses data, which must be exactly one JSON value.
 func (JSON[T]) Decode(data []byte) (T, error) {
 	var value, zero T
-	d := json.NewDecoder(bytes.NewReader(data))
-	d.DisallowUnknownFields()
+	d := jsonDecoders.Get().(*jsonDecoder)
+	data = bytes.TrimRight(data, " \t\r\n")
+	d.input.Reset(data)
+	start := d.InputOffset()
 	if err := d.Decode(&value); err != nil {
 		return zero, err
 	}
-	if len(bytes.TrimSpace(data[d.InputOffset():])) > 0 {
+	if d.InputOffset()-start != int64(len(data)) {
 		return zero, errors.New("more data follows the JSON value")
+	}
+	if len(data) <= maxPooledJSON {
+		jsonDecoders.Put(d) // Having read all its input, it is as good as new.
 	}
 	return value, nil
 }
+
+// maxPooledJSON keeps large values' buffers from staying in the pool.
+const maxPooledJSON = 64 << 10
+
+// Only a json.Decoder can refuse unknown fields, and making one for each hit
+// is a good part of what a hit costs.
+type jsonDecoder struct {
+	*json.Decoder
+	input bytes.Reader
+}
+
+var jsonDecoders = sync.Pool{New: func() any {
+	d := &jsonDecoder{}
+	d.Decoder = json.NewDecoder(&d.input)
+	d.DisallowUnknownFields()
+	return d
+}}
 
 // Gob is a [Codec] that keeps what [encoding/gob] keeps. It suits binary data,
 // and floats that may be infinite or NaN. A value that is nil, which gob

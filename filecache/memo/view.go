@@ -1,9 +1,12 @@
 package memo
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"reflect"
+	"slices"
+	"sync/atomic"
 
 	"github.com/fcache/fcache/filecache"
 )
@@ -73,44 +76,55 @@ func (v *View[T]) Fetch(ctx context.Context, key string, load func(context.Conte
 // on the Load, but leaves the writing to fetch.
 type producer[T any] func(context.Context, *filecache.Load) (value T, store bool, err error)
 
+// A product is a value that a loader made, and what it wrote for it.
+type product[T any] struct {
+	value T
+	data  []byte
+}
+
 func (v *View[T]) fetch(ctx context.Context, key string, produce producer[T], opts []filecache.FetchOption) (T, error) {
-	var outcome filecache.FetchResult
-	opts = append(opts[:len(opts):len(opts)], filecache.Outcome(&outcome))
+	var made atomic.Pointer[product[T]] // a refresh sets it in the background
+	load := func(ctx context.Context, l *filecache.Load) error {
+		p, err := v.load(ctx, l, produce)
+		if err == nil {
+			made.Store(&p)
+		}
+		return err
+	}
+	var last *filecache.FetchResult // asked for only after trouble, to keep hits cheap
 	for {
-		// A background refresh also sets loaded, but only after a hit, and
-		// then it is not read.
-		var loaded, zero T
-		data, err := v.cache.Fetch(ctx, key, func(ctx context.Context, l *filecache.Load) (err error) {
-			loaded, err = v.load(ctx, l, produce)
-			return err
-		}, opts...)
+		data, err := v.cache.Fetch(ctx, key, load, opts...)
 		if err != nil {
+			var zero T
 			return zero, err
 		}
-		if !outcome.Hit {
-			return loaded, nil
+		if p := made.Load(); p != nil && bytes.Equal(p.data, data) {
+			return p.value, nil
 		}
 		if value, err := v.codec.Decode(data); err == nil {
 			return value, nil
 		}
+		if last == nil {
+			last = &filecache.FetchResult{}
+			opts = append(slices.Clip(opts), filecache.Outcome(last))
+			continue
+		}
 		// Rejecting this version alone lets all who found it share one load.
-		bad := outcome.Info.Version
+		bad := last.Info.Version
 		opts = append(opts, filecache.Validate(func(info filecache.Info) bool { return info.Version != bad }))
 	}
 }
 
-func (v *View[T]) load(ctx context.Context, l *filecache.Load, produce producer[T]) (T, error) {
-	value, store, err := produce(ctx, l)
-	if err != nil || !store {
+func (v *View[T]) load(ctx context.Context, l *filecache.Load, produce producer[T]) (p product[T], err error) {
+	var store bool
+	if p.value, store, err = produce(ctx, l); err != nil || !store {
 		l.Skip()
-		return value, err
+		return p, err
 	}
-	data, value, err := v.roundTrip(value)
-	if err != nil {
-		return value, err
+	if p.data, p.value, err = v.roundTrip(p.value); err == nil {
+		_, err = l.Write(p.data)
 	}
-	_, err = l.Write(data)
-	return value, err
+	return p, err
 }
 
 // roundTrip returns value's encoding and what readers will make of it. A value
@@ -119,7 +133,7 @@ func (v *View[T]) roundTrip(value T) ([]byte, T, error) {
 	data, err := v.codec.Encode(value)
 	if err == nil {
 		// The codec may keep what it decodes, and so share it with the caller.
-		value, err = v.codec.Decode(append([]byte{}, data...))
+		value, err = v.codec.Decode(bytes.Clone(data))
 	}
 	if err != nil {
 		return nil, value, fmt.Errorf("memo: %T cannot store this %v; use another codec: %w", v.codec, reflect.TypeFor[T](), err)

@@ -1,0 +1,91 @@
+package main
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"hash"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/fcache/fcache/internal/filestate"
+)
+
+// runMaxName is how much of the command's name is shown in the key.
+const runMaxName = 64
+
+// A runDigest hashes a sequence of named fields, so that no two sequences agree.
+type runDigest struct{ hash.Hash }
+
+func (d runDigest) add(name, value string) {
+	fmt.Fprintf(d, "%s %d %s\n", name, len(value), value)
+}
+
+// runContext hashes all that a run depends on, but for its input. Watched
+// directories do not take in cacheDir, which the run itself changes.
+func runContext(ctx context.Context, args, env, watch []string, cacheDir string) (string, error) {
+	d := runDigest{sha256.New()}
+	for _, arg := range args {
+		d.add("arg", arg)
+	}
+	dir, err := os.Getwd()
+	if err == nil {
+		// A link such as "current" may lead somewhere else next time.
+		dir, err = filepath.EvalSymlinks(dir)
+	}
+	if err != nil {
+		return "", fmt.Errorf("the working directory is part of the key, but cannot be found: %w", err)
+	}
+	d.add("dir", dir)
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(env))) {
+		if value, ok := os.LookupEnv(name); ok {
+			d.add("env", name+"="+value)
+		} else {
+			d.add("env", name)
+		}
+	}
+	if len(watch) > 0 {
+		state, err := filestate.Digest(ctx, watch, cacheDir)
+		if err != nil {
+			return "", fmt.Errorf("--watch: %w", err)
+		}
+		d.add("watch", state)
+	}
+	return fmt.Sprintf("%x", d.Sum(nil)), nil
+}
+
+// runKey returns the key of the entry for a command with this context and input.
+func runKey(command, context, input string) string {
+	d := runDigest{sha256.New()}
+	d.add("context", context)
+	d.add("input", input)
+	name := filepath.Base(command)
+	return fmt.Sprintf("run/%s/%x", name[:min(len(name), runMaxName)], d.Sum(nil))
+}
+
+var runDescriptorPath = regexp.MustCompile(`/(dev|proc/self)/fd/\d+`)
+
+// pipeArgument returns a path in args that names a pipe, as a shell's <(...)
+// does. Such a command has input that cannot be made part of its key.
+func pipeArgument(args []string) (path string, found bool) {
+	for _, arg := range args {
+		for _, path := range append(runDescriptorPath.FindAllString(arg, -1), arg) {
+			if isStandardStream(path) {
+				continue
+			}
+			if info, err := os.Stat(path); err == nil && info.Mode()&fs.ModeNamedPipe != 0 {
+				return path, true
+			}
+		}
+	}
+	return "", false
+}
+
+func isStandardStream(path string) bool {
+	name := strings.TrimPrefix(strings.TrimPrefix(path, "/proc/self/"), "/dev/")
+	return name != path && slices.Contains([]string{"stdin", "stdout", "stderr", "fd/0", "fd/1", "fd/2"}, name)
+}

@@ -1,0 +1,112 @@
+package main
+
+import (
+	"errors"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// Two pipes do not tell in which order they were written to. Linux can be made
+// to: a pipe of one page in packet mode holds a single write, so the writer
+// cannot get ahead, and edge-triggered epoll reports pipes in the order in
+// which they were filled. That costs a context switch for each write, so it is
+// kept up only for as much output as a person might read.
+const (
+	runOrderedWrites = 10_000
+	runWidePipe      = 1 << 20 // the most that an ordinary user may ask for, by default
+)
+
+// A runOrderer reads the first writes to a command's pipes in their true order.
+type runOrderer struct {
+	epoll int
+	pipes []*runPipe
+}
+
+// newRunOrderer must be called before the command starts. It returns nil if the
+// system cannot keep the order.
+func newRunOrderer(pipes []*runPipe) *runOrderer {
+	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil
+	}
+	o := &runOrderer{epoll, pipes}
+	for i, p := range pipes {
+		err := errors.Join(
+			withRunFD(p.r, func(fd int) error {
+				return unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(i)})
+			}),
+			runFcntl(p.w, unix.F_SETPIPE_SZ, os.Getpagesize()),
+			runFcntl(p.w, unix.F_SETFL, unix.O_DIRECT))
+		if err != nil {
+			o.close()
+			return nil
+		}
+	}
+	return o
+}
+
+// relay copies from the pipes until one is closed or fails, or the output turns
+// out to be long. The caller copies the rest.
+func (o *runOrderer) relay() {
+	if o == nil {
+		return
+	}
+	defer o.close()
+	buf := make([]byte, runPipeBuffer)
+	events := make([]unix.EpollEvent, len(o.pipes))
+	for writes := 0; writes < runOrderedWrites; {
+		n, err := unix.EpollWait(o.epoll, events, -1)
+		if errors.Is(err, unix.EINTR) {
+			continue
+		} else if err != nil {
+			return
+		}
+		goOn := true
+		for _, event := range events[:n] {
+			p := o.pipes[event.Fd]
+			emptied := event.Events&unix.EPOLLIN != 0 && p.relayOnce(buf) < len(buf) && p.narrow()
+			goOn = goOn && emptied && event.Events&unix.EPOLLHUP == 0
+		}
+		if !goOn {
+			return
+		}
+		writes += n
+	}
+}
+
+func (o *runOrderer) close() {
+	unix.Close(o.epoll)
+	for _, p := range o.pipes {
+		_ = runFcntl(p.r, unix.F_SETPIPE_SZ, runWidePipe) // a narrow pipe is only slower
+	}
+}
+
+// narrow reports whether the pipe is open and still holds a single write. Some
+// commands widen it, and one read for each event would then leave data behind.
+func (p *runPipe) narrow() bool {
+	var size int
+	err := withRunFD(p.r, func(fd int) (err error) {
+		size, err = unix.FcntlInt(uintptr(fd), unix.F_GETPIPE_SZ, 0)
+		return err
+	})
+	return err == nil && size == os.Getpagesize()
+}
+
+func runFcntl(f *os.File, command, arg int) error {
+	return withRunFD(f, func(fd int) error {
+		_, err := unix.FcntlInt(uintptr(fd), command, arg)
+		return err
+	})
+}
+
+// withRunFD, unlike f.Fd, leaves f in a state in which Close ends a Read.
+func withRunFD(f *os.File, use func(fd int) error) error {
+	conn, err := f.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var useErr error
+	err = conn.Control(func(fd uintptr) { useErr = use(int(fd)) })
+	return errors.Join(err, useErr)
+}

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"os"
+	"os/exec"
+)
+
+// runRefreshVariable makes fcache a background refresh. Its value is the input's
+// part in the key, which the copy of an input that is still open would not give.
+const runRefreshVariable = "FCACHE_RUN_REFRESH"
+
+// takeRefreshOrder returns the variable's value, and hides it from the command.
+func takeRefreshOrder() string {
+	defer os.Unsetenv(runRefreshVariable)
+	return os.Getenv(runRefreshVariable)
+}
+
+// startRefresh runs this command line again, in a process that nobody waits for.
+func startRefresh(in *runInput) error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	cmd := exec.Command(self)
+	cmd.Args = os.Args
+	cmd.Env = append(os.Environ(), runRefreshVariable+"="+in.id())
+	if in != nil {
+		snapshot, err := in.snapshot()
+		if err != nil {
+			return err
+		}
+		defer snapshot.Close()
+		if in.changed() {
+			return nil // the entry is for an input that is no more
+		}
+		cmd.Stdin = snapshot
+	}
+	detach(cmd)
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	return cmd.Process.Release()
+}

@@ -64,26 +64,19 @@ func openRoot(path string) (directory, error) {
 }
 
 // enter opens a subdirectory only to name files in, which costs NFS nothing.
-func (d directory) enter(name string) (directory, error) {
+func (d directory) enter(name string) (directory, error) { return d.subdirectory(name, searchOnly) }
+
+// open opens a subdirectory for every use.
+func (d directory) open(name string) (directory, error) { return d.subdirectory(name, unix.O_RDONLY) }
+
+func (d directory) subdirectory(name string, access int) (directory, error) {
 	path := filepath.Join(d.path, name)
-	fd, err := d.openat(name, searchOnly|unix.O_DIRECTORY|unix.O_NOFOLLOW, 0)
+	fd, err := d.openat(name, access|unix.O_DIRECTORY|unix.O_NOFOLLOW, 0)
 	// Systems differ in how they refuse a link.
 	if errors.Is(err, unix.ENOTDIR) || errors.Is(err, unix.ELOOP) || errors.Is(err, unix.EMLINK) {
 		err = inTheWay(path, "real directory")
 	}
 	return directory{fd, path}, err
-}
-
-// open opens a subdirectory for every use. Going by way of "." spares an NFS
-// client a check of its attributes, on which list does not rely.
-func (d directory) open(name string) (directory, error) {
-	sub, err := d.enter(name)
-	if err != nil || searchOnly == unix.O_RDONLY {
-		return sub, err
-	}
-	defer sub.close()
-	fd, err := sub.openat(".", unix.O_RDONLY|unix.O_DIRECTORY, 0)
-	return directory{fd, sub.path}, err
 }
 
 // file returns a second handle on the directory, for the caller to close.

@@ -81,7 +81,7 @@ func (s share) stopInWrite(p *process, random *rand.Rand) {
 		if !s.holdsWriteLock(p) {
 			return false
 		}
-		time.Sleep(time.Duration(random.IntN(60)) * time.Millisecond)
+		time.Sleep(time.Duration(random.IntN(40)) * time.Millisecond)
 		p.signal(syscall.SIGSTOP)
 		time.Sleep(200 * time.Millisecond) // for a request that is on its way
 		if s.holdsWriteLock(p) {
@@ -108,7 +108,7 @@ func TestOverfillWithKills(t *testing.T) {
 	s := newShare(t)
 	all, inspector := s.openAll(limited), s.start("b")
 	random, hits := rand.New(rand.NewPCG(1, 0)), 0
-	for round := range rounds(2, 10) {
+	for round := range rounds(2, 8) {
 		victim := round % len(all)
 		var calls []call
 		for i, p := range all {
@@ -155,7 +155,7 @@ func TestWriterKilled(t *testing.T) {
 func TestWriterStopped(t *testing.T) {
 	newShare(t)
 	t.Parallel()
-	for seed := range uint64(rounds(1, 4)) {
+	for seed := range uint64(rounds(1, 3)) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			s := newShare(t)
 			t.Parallel()

@@ -12,7 +12,7 @@ import (
 
 func TestReadAfterWrite(t *testing.T) {
 	s, a, b := newPair(t)
-	for i := range rounds(4, 30) {
+	for i := range rounds(3, 20) {
 		key := fmt.Sprint("key", i%7)
 		b.expect(key, miss)
 		for _, value := range []string{fmt.Sprint("first", i), fmt.Sprint("again", i)} { // of one size

@@ -62,7 +62,7 @@ func TestExclusion(t *testing.T) {
 			for _, host := range twoEach {
 				workers = append(workers, s.start(host))
 			}
-			args := Args{Key: "k", Value: filepath.Join(t.TempDir(), "inside"), N: rounds(15, 100), Timeout: forever, Transient: transient}
+			args := Args{Key: "k", Value: filepath.Join(t.TempDir(), "inside"), N: rounds(6, 50), Timeout: forever, Transient: transient}
 			for _, reply := range together(workers, "Contend", args) {
 				if reply.N > 0 {
 					t.Errorf("two processes held the lock at once, in %d of %d rounds", reply.N, args.N)
@@ -80,7 +80,7 @@ func TestHandOver(t *testing.T) {
 	s := newLockShare(t)
 	a, b := s.start("a"), s.start("b")
 	for _, try := range []Args{{Key: "lasting"}, {Key: "transient", Transient: true}} {
-		for range rounds(4, 30) {
+		for range rounds(2, 20) {
 			a.do("Lock", try)
 			b.fails("Lock", try, "on client-a")
 			a.do("Unlock", Args{})

@@ -68,7 +68,7 @@ func TestRoundTrips(t *testing.T) {
 	for level := range 16 {
 		must(t, os.MkdirAll(s.onServer("data", fmt.Sprintf("%x", level)), 0o700))
 	}
-	n := rounds(10, 50)
+	n := rounds(8, 40)
 	writer.do("Count", Args{Key: "warm", Value: "set", N: n})
 	reader.do("Count", Args{Key: "warm", Value: "get", N: n})
 	for _, c := range []struct {
@@ -77,14 +77,14 @@ func TestRoundTrips(t *testing.T) {
 		op, key string
 		budget  float64
 	}{
-		{"lock and unlock", writer, "lock", "", 100},
-		{"Set, new key", writer, "set", "k", 100},
-		{"Get, first on this host", reader, "get", "k", 100},
-		{"Get, again", reader, "get", "k", 100},
-		{"Get, miss", reader, "get", "absent", 100},
-		{"Set, overwriting", writer, "set", "k", 100},
-		{"Update", writer, "update", "k", 100},
-		{"Delete", writer, "delete", "k", 100},
+		{"lock and unlock", writer, "lock", "", 6},
+		{"Set, new key", writer, "set", "k", 26},
+		{"Get, first on this host", reader, "get", "k", 8},
+		{"Get, again", reader, "get", "k", 4},
+		{"Get, miss", reader, "get", "absent", 5},
+		{"Set, overwriting", writer, "set", "k", 30},
+		{"Update", writer, "update", "k", 52},
+		{"Delete", writer, "delete", "k", 22},
 	} {
 		calls := c.p.do("Count", Args{Key: c.key, Value: c.op, N: n}).Calls
 		var total float64

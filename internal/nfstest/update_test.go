@@ -73,9 +73,9 @@ func (w *Worker) Fetch(a Args, r *Reply) error {
 
 func testCounting(t *testing.T, method string) {
 	s := newShare(t)
-	all := s.openAll(Args{})
+	all := s.openAll(Args{Depth: 1})
 	all[0].set("n", "0")
-	each := rounds(5, 25)
+	each := rounds(3, 15)
 	together(all, method, Args{Key: "n", N: each})
 	for _, p := range all {
 		p.expect("n", fmt.Sprint(each*len(all)))

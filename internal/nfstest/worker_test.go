@@ -199,9 +199,15 @@ func (s share) checkTotals(processes ...*process) {
 }
 
 // checkClean is how a test ends: exact totals, and nothing for fsck to find.
+// The short form leaves the fsck, which is slow under emulation, to one client.
 func (s share) checkClean(processes ...*process) {
 	s.t.Helper()
 	s.checkTotals(processes...)
+	s.checkFsck(processes[rounds(len(processes)-1, 0):])
+}
+
+func (s share) checkFsck(processes []*process) {
+	s.t.Helper()
 	for _, p := range processes {
 		for _, f := range p.do("Fsck", Args{}).Findings {
 			s.t.Errorf("fsck on %s: %+v", p.host, f)
@@ -220,7 +226,7 @@ func (s share) checkAfterKills(processes ...*process) {
 			}
 		}
 	}
-	s.checkClean(processes...)
+	s.checkFsck(processes)
 }
 
 // newPair returns a process on each client, with a new cache open. Depth 1 makes

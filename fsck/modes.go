@@ -29,22 +29,9 @@ func (r *run) checkMode(c child) {
 	if c.info.Mode.IsRegular() && r.modeFault(c.info) == "" {
 		return
 	}
-	var fault string
-	var info fsys.Info
-	for err := error(nil); ; time.Sleep(modeWait / 100) {
-		if info, err = r.dir.Stat(c.name); err != nil || info.Mode.Type() != c.info.Mode.Type() {
-			return
-		}
-		if fault = r.modeFault(info); fault == "" {
-			return
-		}
-		if r.inTheMaking(child{c.name, info}) {
-			continue
-		}
-		// Its maker may have set the mode and filled it since the first look.
-		if now, err := r.dir.Stat(c.name); err == nil && now.Mode == info.Mode && now.UID == info.UID {
-			break
-		}
+	info, fault := r.lastingFault(c)
+	if fault == "" {
+		return
 	}
 	// Another user's file may be beyond repair; that stops nothing else.
 	_ = r.fix(Finding{Kind: WrongMode, Path: c.name, Detail: fault}, func() error {
@@ -53,6 +40,23 @@ func (r *run) checkMode(c child) {
 		}
 		return nil
 	})
+}
+
+// lastingFault is modeFault of c as it is now, once its maker is done with it.
+func (r *run) lastingFault(c child) (fsys.Info, string) {
+	for ; ; time.Sleep(modeWait / 100) {
+		info, err := r.dir.Stat(c.name)
+		if err != nil || info.Mode.Type() != c.info.Mode.Type() || r.modeFault(info) == "" {
+			return info, ""
+		}
+		if r.inTheMaking(child{c.name, info}) {
+			continue
+		}
+		// Its maker may have set the mode and filled it since the first look.
+		if now, err := r.dir.Stat(c.name); err == nil && now.Mode == info.Mode && now.UID == info.UID {
+			return info, r.modeFault(info)
+		}
+	}
 }
 
 // inTheMaking reports whether c's maker may be about to set its mode: it is new

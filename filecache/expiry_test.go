@@ -21,7 +21,7 @@ func TestExpiredIsAMissOnEveryWayIn(t *testing.T) {
 			version := infoNow(t, c, "k").Version
 			time.Sleep(time.Hour - 1)
 			expectOK(t, errOf(c.Get("k")))
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			expectMiss(t, c, "k", filecache.ErrExpired)
 			expectReason(t, "SetExpiry", c.SetExpiry("k", farFuture), filecache.ErrExpired)
 			expectErr(t, "IfVersion", c.Set("k", nil, filecache.IfVersion(version)), filecache.ErrConflict)

@@ -146,3 +146,32 @@ func TestWorkersKilledAtRandom(t *testing.T) {
 		}
 	})
 }
+
+// A worker that never waits for the lock is often killed while it holds it, and
+// here no later write can cover up what that leaves.
+func TestTotalsAreExactAfterEachKill(t *testing.T) {
+	if role := childRole(); role != nil {
+		c := openInChild(t, role[0])
+		for n := range 1_000_000 { // It ends even if its parent dies first.
+			expectOK(t, c.Set(fmt.Sprint(n%9), make([]byte, n%100)))
+			if n == 10 {
+				fmt.Println("ready")
+			}
+		}
+		return
+	}
+	underLocks(t, locksForProcesses, func(t *testing.T, mode lockmode.Mode) {
+		c := openInChild(t, t.TempDir(), filecache.WithLock(mode), filecache.WithDepth(0), filecache.WithMaxEntries(5))
+		rng := rand.New(rand.NewPCG(8, 8))
+		for range 15 {
+			p := spawnChild(t, c.Dir())
+			p.awaitReady(t)
+			time.Sleep(time.Duration(rng.IntN(2000)) * time.Microsecond)
+			if said := p.kill(); len(said) > 0 {
+				t.Fatalf("the worker said:\n%s", strings.Join(said, "\n"))
+			}
+			expectExactTotals(t, c)
+		}
+		cachetest.CheckAfterKills(t, c.Dir())
+	})
+}

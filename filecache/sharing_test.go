@@ -63,7 +63,8 @@ func TestAnOpenHandleHindersNobody(t *testing.T) {
 		c := cachetest.Open(t, filecache.WithLock(mode))
 		setKeys(t, c, "service")
 		w := halfWritten(t, c, "service")
-		for range c.Entries(filecache.Query{}) { // The service is in the midst of a listing, too.
+		for _, err := range c.Entries(filecache.Query{}) { // The service is in the midst of a listing, too.
+			expectOK(t, err)
 			spawnChild(t, c.Dir()).expectSuccess(t)
 		}
 		expectMiss(t, c, "service", filecache.ErrNotFound)

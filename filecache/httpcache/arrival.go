@@ -45,8 +45,9 @@ func (x *exchange) assign(r *rfc9111.Response) {
 
 // mayStore reports whether the user, the request and r itself allow storing r.
 func (x *exchange) mayStore(r *rfc9111.Response) bool {
-	return !forbidsStoring(x.forced) && !rfc9111.ForbidsStoring(x.target.header) &&
-		!(forbidsStoring(x.defaultTTL) && r.Assigned == 0 && x.policy.LeavesLifetimeOpen(r)) &&
+	unwanted := forbidsStoring(x.forced) ||
+		forbidsStoring(x.defaultTTL) && r.Assigned == 0 && x.policy.LeavesLifetimeOpen(r)
+	return !unwanted && !rfc9111.ForbidsStoring(x.target.header) &&
 		x.policy.Storable(r, x.target.creds.kind()) &&
 		!isEventStream(r.Header.Get("Content-Type")) && !x.redirectsToItself(r)
 }

@@ -63,7 +63,7 @@ func hashBody(req *http.Request) (body io.ReadCloser, sum string, err error) {
 func copyParts(w io.Writer, parts *multipart.Reader) (int64, error) {
 	for n := int64(0); ; n++ {
 		part, err := parts.NextRawPart()
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body cut short
+		if err == io.EOF {
 			return n, nil
 		} else if err != nil {
 			return n, err

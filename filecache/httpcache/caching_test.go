@@ -1,11 +1,14 @@
 package httpcache_test
 
 import (
+	"fmt"
 	"io"
+	"math/rand/v2"
 	"net/http"
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -119,7 +122,7 @@ func TestConcurrentVariantsAreAllKept(t *testing.T) {
 	bothWays(t, func(t *testing.T, newRig rigMaker) {
 		r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
 			with(200, hour, "Vary: X-Kind")(w, req)
-			io.WriteString(w, req.Header.Get("X-Kind"))
+			fmt.Fprint(w, req.Header.Get("X-Kind"))
 			req.Header.Del("X-Kind") // as middleware does with Accept-Encoding
 		})
 		for range 2 {
@@ -162,6 +165,39 @@ func TestResponseOvertakenByAChangeIsNotStored(t *testing.T) {
 		r.do("/").is(200, "1")
 		r.do("/").is(200, "3")
 		r.do("/").is(200, "3")
+	})
+}
+
+// Whatever the interleaving, nobody is given less than the last finished write.
+func TestReadsSeeFinishedWrites(t *testing.T) {
+	bothWays(t, func(t *testing.T, newRig rigMaker) {
+		var version, finished atomic.Int64
+		r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
+			if req.Method == http.MethodPut {
+				version.Add(1)
+			}
+			now := strconv.FormatInt(version.Load(), 10)
+			addFields(w.Header(), []string{hour, "Vary: Accept", `Etag: "` + now + `"`})
+			http.ServeContent(w, req, "", time.Time{}, strings.NewReader(now))
+		})
+		var clients sync.WaitGroup
+		for i := range 6 {
+			clients.Go(func() {
+				random := rand.New(rand.NewPCG(1, uint64(i)))
+				for range 60 {
+					if i == 0 && random.IntN(2) == 0 {
+						r.do("PUT /")
+						finished.Add(1)
+					}
+					least := finished.Load()
+					got := r.do("/", "Accept: "+strconv.Itoa(random.IntN(2)), "Cache-Control: max-age="+strconv.Itoa(random.IntN(4)))
+					if n, err := strconv.ParseInt(got.body, 10, 64); err != nil || n < least {
+						t.Errorf("got %q after write %d: %v", got.body, least, got.header)
+					}
+				}
+			})
+		}
+		clients.Wait()
 	})
 }
 
@@ -261,7 +297,7 @@ func TestStoreIf(t *testing.T) {
 		for _, body := range []string{"captcha", "captcha" + large + large} {
 			r.set(func(w http.ResponseWriter, req *http.Request) {
 				with(200, hour)(w, req)
-				io.WriteString(w, body)
+				fmt.Fprint(w, body)
 			})
 			r.do("/", "Cache-Control: no-cache").is(200, body)
 			r.do("/").is(200, "2")

@@ -2,6 +2,7 @@ package httpcache_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -18,7 +19,7 @@ import (
 func sending(body string, fields ...string) http.HandlerFunc {
 	return func(w http.ResponseWriter, req *http.Request) {
 		with(200, fields...)(w, req)
-		io.WriteString(w, body)
+		fmt.Fprint(w, body)
 	}
 }
 
@@ -52,7 +53,7 @@ func TestBodyArrivesBeforeItEnds(t *testing.T) {
 				flush(w)
 				select {
 				case <-proceed:
-					io.WriteString(w, "second")
+					fmt.Fprint(w, "second")
 				case <-req.Context().Done():
 				}
 			})
@@ -94,10 +95,10 @@ func TestCloseInterruptsRead(t *testing.T) {
 	resp, err := r.client.Do(r.request("/"))
 	must(t, err)
 	ended := make(chan error)
-	go func() {
-		_, err := io.ReadAll(resp.Body)
+	go func(body io.Reader) {
+		_, err := io.ReadAll(body)
 		ended <- err
-	}()
+	}(resp.Body)
 	resp.Body.Close()
 	if <-ended == nil {
 		t.Error("the body ended cleanly")
@@ -117,7 +118,7 @@ func TestBodiesAreNotHeldInMemory(t *testing.T) {
 		r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
 			validating("", hour)(w, req)
 			for n := int64(0); n < size && req.Header.Get("If-None-Match") == ""; n += int64(len(piece)) {
-				w.Write(piece)
+				_, _ = w.Write(piece) // the reader counts
 			}
 		})
 		var before, after runtime.MemStats

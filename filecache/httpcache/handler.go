@@ -23,6 +23,7 @@ import (
 // A page is not stored if it is private or no-store. One that sets a cookie, or
 // was rendered for a request with credentials (see [WithCredentials]), is stored
 // only if its Cache-Control says public or s-maxage, and never with the cookie.
+// For Authorization alone, RFC 9111 adds must-revalidate with a lifetime.
 // A request with credentials gets a stored page only if that is public or
 // states its own lifetime. Put access checks outside the Handler: a hit does not
 // reach next.

@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"crypto/tls"
 	"crypto/x509"
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -301,9 +302,9 @@ func TestUpgradePassesThrough(t *testing.T) {
 			return
 		}
 		defer conn.Close()
-		io.WriteString(conn, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: echo\r\n\r\n")
+		fmt.Fprint(conn, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: echo\r\n\r\n")
 		line, _ := buffered.ReadString('\n')
-		io.WriteString(conn, line)
+		fmt.Fprint(conn, line)
 	}), httpcache.WithTTL(time.Hour)))
 	r.do("/").is(200, "").via("stored")
 
@@ -311,10 +312,25 @@ func TestUpgradePassesThrough(t *testing.T) {
 	resp, err := r.reconfigured(httpcache.WithTTL(time.Hour)).client.Do(r.request("/", "Connection: Upgrade", "Upgrade: echo"))
 	must(t, err)
 	defer resp.Body.Close()
-	io.WriteString(resp.Body.(io.Writer), "ping\n")
+	fmt.Fprint(resp.Body.(io.Writer), "ping\n")
 	if echo, err := io.ReadAll(resp.Body); string(echo) != "ping\n" {
 		t.Errorf("got %q, %v", echo, err)
 	}
+}
+
+func TestFlushedPageOverHTTP2(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, nil)
+	server := httptest.NewUnstartedServer(httpcache.Handler(r.cache, http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		sending(req.Proto, hour)(w, req)
+		w.(http.Flusher).Flush()
+	})))
+	server.EnableHTTP2 = true
+	server.StartTLS()
+	defer server.Close()
+	r.url, r.client = server.URL, server.Client()
+	r.do("/").is(200, "HTTP/2.0").via("stored")
+	r.do("/").is(200, "HTTP/2.0").via("hit")
 }
 
 func TestEarlyHintsPassThrough(t *testing.T) {

@@ -88,7 +88,7 @@ func validating(body string, on304 ...string) http.HandlerFunc {
 			return
 		}
 		w.Header().Set("Cache-Control", "max-age=0")
-		io.WriteString(w, body)
+		fmt.Fprint(w, body)
 	}
 }
 

@@ -60,6 +60,10 @@ func TestLifetimeOptions(t *testing.T) {
 			r.set(script)
 			r.wantLifetime(path, 0)
 		}
+
+		modified := with(200, "Last-Modified: "+time.Now().Add(-100*time.Second).UTC().Format(http.TimeFormat))
+		newRig(t, modified).wantLifetime("/", 10*time.Second)
+		newRig(t, modified, httpcache.WithDefaultTTL(httpcache.NoStore)).wantLifetime("/", 0)
 	})
 }
 

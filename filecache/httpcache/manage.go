@@ -29,6 +29,7 @@ func (t *Transport) Has(req *http.Request) (stored, fresh bool) {
 // Set stores resp as the response to a GET like req, fresh for ttl, which may be
 // [Forever] or [FromHeaders]. It reads and closes the body. In resp only
 // StatusCode, Header and Body matter, and they may be zero for an empty 200.
+// A lifetime that [WithTTL] or [WithTTLFor] forces on the URL overrides ttl.
 //
 // It fails with the cache's error or the body's, or if resp cannot be stored.
 func (t *Transport) Set(req *http.Request, resp *http.Response, ttl time.Duration) error {

@@ -14,7 +14,7 @@ const modeVariable = "FCACHE_HTTP_MODE"
 type Mode int
 
 const (
-	// Caching, the default, is an HTTP cache.
+	// Caching is the default: an HTTP cache.
 	Caching Mode = iota
 	// Passthrough neither reads nor writes the cache.
 	Passthrough

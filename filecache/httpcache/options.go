@@ -100,7 +100,7 @@ func WithTTLFor(pattern string, ttl time.Duration) Option {
 // WithDefaultTTL gives a lifetime to responses whose header states none and
 // whose status may be cached by default (200, 301 and 404, among others).
 // Without it such a response is fresh for a tenth of the time since its
-// Last-Modified, at most a day, or else not at all.
+// Last-Modified, at most a day, or else not at all. [NoStore] keeps it out.
 func WithDefaultTTL(ttl time.Duration) Option { return func(c *config) { c.defaultTTL = ttl } }
 
 // WithStaleIfError answers with the last good response when the origin fails,

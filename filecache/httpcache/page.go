@@ -37,9 +37,9 @@ func editPage(r *http.Request, edit func(*page)) {
 }
 
 // Keep tells the [Handler] that r came through to keep the page for ttl, which
-// may be [Forever] or [NoStore]. It overrides the options and the page's own
-// lifetime, but not the rules that keep personal pages out, and does not apply
-// to an error other than 404 and 410.
+// may be [Forever] or [NoStore]. It overrides the page's own lifetime and the
+// options, unless they force NoStore. It does not override the rules that keep
+// personal pages out, nor apply to an error other than 404 and 410.
 //
 // Like setting a header, it must come before the first write. It may be called
 // from any goroutine, and does nothing outside a Handler.

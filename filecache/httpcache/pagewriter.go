@@ -81,8 +81,8 @@ func (w *pageWriter) decide(r rfc9111.Response) {
 		v.tellDownstream(h, &r)
 	}
 	// Without a Last-Modified, a page just rendered is newer than any date.
-	comparable := v.target.header.Get("If-None-Match") != "" || r.Header.Get("Last-Modified") != ""
-	if w.ownConditions && comparable && rfc9111.NotModified(v.target.header, &r) {
+	decidable := v.target.header.Get("If-None-Match") != "" || r.Header.Get("Last-Modified") != ""
+	if w.ownConditions && decidable && rfc9111.NotModified(v.target.header, &r) {
 		w.course, r.Status = withheld, http.StatusNotModified
 		rfc9111.TrimNotModified(h)
 	}

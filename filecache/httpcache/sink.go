@@ -45,7 +45,7 @@ func (x *exchange) newSink(f filing, length int64) (*sink, error) {
 	s := &sink{x: x, pending: x.pending, filing: f, length: length, w: w}
 	x.pending = nil
 	if x.storeIf != nil {
-		s.asked = newResponse(x.req, f.meta.Status, x.target.masked.unmask(f.meta.Header.Clone()))
+		s.asked = newResponse(x.req, f.meta.Status, x.target.masked.unmask(f.meta.Header.Clone())) //nolint:bodyclose // it has none
 		s.asked.ContentLength = length
 	}
 	return s, nil

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/base64"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"net/url"
@@ -96,7 +97,7 @@ func TestCompressionAndTrailers(t *testing.T) {
 	r := transportRig(t, func(w http.ResponseWriter, req *http.Request) {
 		with(200, hour, "Content-Encoding: gzip", "Trailer: X-Sum")(w, req)
 		z := gzip.NewWriter(w)
-		io.WriteString(z, "text")
+		fmt.Fprint(z, "text")
 		z.Close()
 		w.Header().Set("X-Sum", "42")
 	})
@@ -155,7 +156,7 @@ func TestSetReportsFailure(t *testing.T) {
 	r := transportRig(t, nil)
 	for want, err := range map[string]error{
 		"no lifetime": r.transport.Set(r.request("/"), &http.Response{}, httpcache.FromHeaders),
-		"status 304":  r.transport.Set(r.request("/"), &http.Response{StatusCode: 304}, time.Hour),
+		"status 304":  r.transport.Set(r.request("/"), &http.Response{StatusCode: http.StatusNotModified}, time.Hour),
 		"broken":      r.transport.Set(r.request("/"), &http.Response{Body: io.NopCloser(iotest.ErrReader(errors.New("broken")))}, time.Hour),
 		"metadata":    r.transport.Set(r.request("/"), &http.Response{Header: http.Header{"X": {large}}}, time.Hour),
 		"no URL":      r.transport.Set(&http.Request{}, &http.Response{}, time.Hour),

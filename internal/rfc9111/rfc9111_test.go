@@ -107,9 +107,12 @@ func TestStorable(t *testing.T) {
 		{200, "CC: max-age=1|Set-Cookie: a=b", Anonymous, 0, true, false},
 		{200, "CC: public|Set-Cookie: a=b", Anonymous, 0, true, true},
 		{200, "CC: max-age=1", Authorization, 0, true, false},
-		{200, "CC: must-revalidate", Authorization, 0, true, true},
-		{200, "CC: must-revalidate", Authorization, 1, true, false},
-		{200, "CC: must-revalidate", Other, 0, true, false},
+		{200, "CC: max-age=1, must-revalidate", Authorization, 0, true, true},
+		{200, "CC: max-age=1, must-revalidate", Authorization, 1, true, false},
+		{200, "CC: max-age=1, must-revalidate", Other, 0, true, false},
+		{200, "CC: max-age=0, must-revalidate", Authorization, 0, true, false},
+		{200, "CC: max-age=1, must-revalidate, no-cache", Authorization, 0, true, false},
+		{200, "CC: max-age=1, s-maxage=0", Other, 1, true, false},
 		{200, "CC: s-maxage=1", Other, 0, true, true},
 	} {
 		r := response(c.status, c.fields)

@@ -62,15 +62,23 @@ func personal(r *Response, cc directives, creds Credentials) bool {
 	switch {
 	case cc.has("private"):
 		return true
-	case cc.has("public"), cc.has("s-maxage"):
+	case meantForSharing(cc):
 		return false
 	case len(r.Header["Set-Cookie"]) > 0, len(r.Header["Set-Cookie2"]) > 0:
 		return true
 	case creds == Authorization:
-		// A lifetime that the cache chose is not the origin's consent.
-		return !cc.has("must-revalidate") || r.Assigned > 0
+		// Origins say must-revalidate without a lifetime to mean "do not cache",
+		// and a lifetime that the cache chose is not their consent.
+		lifetime, _ := Cache{Shared: true}.statedLifetime(r, cc)
+		return !cc.has("must-revalidate") || cc.has("no-cache") || lifetime == 0 || r.Assigned > 0
 	}
 	return creds != Anonymous
+}
+
+// meantForSharing does not count s-maxage=0, which origins use to say the opposite.
+func meantForSharing(cc directives) bool {
+	lifetime, _ := cc.seconds("s-maxage")
+	return cc.has("public") || lifetime > 0
 }
 
 // ForEveryone reports whether a shared cache may give r to a request with
@@ -79,7 +87,7 @@ func personal(r *Response, cc directives, creds Credentials) bool {
 func (c Cache) ForEveryone(r *Response) bool {
 	cc := cacheControl(r.Header)
 	_, stated := c.statedLifetime(r, cc)
-	return cc.has("public") || cc.has("s-maxage") || stated && r.Assigned <= 0
+	return meantForSharing(cc) || stated && r.Assigned <= 0
 }
 
 func (c Cache) cacheableByDefault(r *Response, cc directives) bool {

@@ -29,7 +29,7 @@ type Call struct {
 // place. It may be called from any goroutine.
 type Hook func(Call) error
 
-// Short, from a Hook, has a write put down half of its bytes and then fail.
+// Short is the error with which a Hook has a write fail after half its bytes.
 type Short struct{ Err error }
 
 func (s Short) Error() string { return s.Err.Error() }

@@ -160,6 +160,6 @@ func (s *Store) stamp() int64 {
 // Close records the uses still in memory and ends the work in the background.
 func (s *Store) Close() {
 	s.tally.stop()
-	s.flushTally()
+	_ = s.flushTally() // It has logged why, and only counts are lost.
 	s.chores.finish()
 }

@@ -59,7 +59,7 @@ func (a *app) flagsFor(cmd *command) (flags *pflag.FlagSet, run action) {
 	if cmd != nil {
 		run = cmd.define(flags)
 	}
-	a.globals.define(flags)
+	a.define(flags)
 	return flags, run
 }
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"io"
 	"os"
 	"os/signal"
@@ -94,7 +95,7 @@ func (a *app) copy(dst io.Writer, src io.Reader) error {
 			}
 			switch {
 			case read.err == nil:
-			case read.err != io.EOF:
+			case !errors.Is(read.err, io.EOF):
 				return read.err
 			case a.interrupts.received() != nil:
 				return context.Canceled

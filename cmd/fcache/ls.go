@@ -22,7 +22,7 @@ fcache ls --prefix user: --json
 fcache ls --tag reports -0 | xargs -0 -n1 fcache stat --`,
 	define: func(flags *pflag.FlagSet) action {
 		var l lsFlags
-		l.selection.define(flags)
+		l.define(flags)
 		flags.BoolVar(&l.expired, "expired", false, "also list expired entries that are not yet removed")
 		flags.StringVar(&l.sort, "sort", "key", "order by `key|expiry|used|age`, earliest first (default key)")
 		flags.BoolVarP(&l.long, "long", "l", false, "print a table with sizes, times and tags")

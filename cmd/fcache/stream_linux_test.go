@@ -23,7 +23,7 @@ func init() {
 		a := &app{commands: commands}
 		err := a.finish(a.dispatch(os.Args[1:]))
 		status, _ := os.ReadFile("/proc/self/status")
-		os.Stderr.Write(status) //nolint:errcheck // The test misses it.
+		os.Stderr.Write(status)
 		a.exit(err)
 	}
 }

@@ -115,7 +115,7 @@ func parseTerms(s string) (time.Duration, error) {
 		case name == "":
 			return 0, fmt.Errorf("%s is a number without a unit: %s", number, knownUnits)
 		case name == "M" && previous != time.Hour && !strings.HasSuffix(strings.ToLower(s), "s"):
-			return 0, fmt.Errorf("M could be minutes or months: write %smin or %smonth", number, number)
+			return 0, fmt.Errorf("a lone M could be minutes or months: write %smin or %smonth", number, number)
 		case unit == 0:
 			return 0, fmt.Errorf("unknown unit %q: %s", name, knownUnits)
 		}

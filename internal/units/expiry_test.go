@@ -66,6 +66,8 @@ var refusedExpiries = map[string]string{
 	"0001-01-01":           "now",
 	"9999-12-31":           "never",
 	"1 5m":                 "a number without a unit",
+	"1h.5h":                "fraction",
+	"1min.30s":             "fraction",
 	"1h30":                 "a number without a unit",
 	"5 parsecs":            "the known units are",
 	"99999999999 years":    "never",

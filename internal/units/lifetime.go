@@ -116,6 +116,8 @@ func parseTerms(s string) (time.Duration, error) {
 			return 0, fmt.Errorf("%s is a number without a unit: %s", number, knownUnits)
 		case name == "M" && previous != time.Hour && !strings.HasSuffix(strings.ToLower(s), "s"):
 			return 0, fmt.Errorf("a lone M could be minutes or months: write %smin or %smonth", number, number)
+		case strings.HasPrefix(s, ".") && leadingDigits(s[1:]) > 0:
+			return 0, fmt.Errorf("the point after %s could end it or start a fraction: put a space after it, or 0 before it", name)
 		case unit == 0:
 			return 0, fmt.Errorf("unknown unit %q: %s", name, knownUnits)
 		}

@@ -12,6 +12,8 @@ var commands = []*command{
 	rmCommand,
 	expireCommand,
 	incrCommand,
+	runCommand,
+	fetchCommand,
 	initCommand,
 	configCommand,
 	statsCommand,

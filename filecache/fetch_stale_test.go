@@ -38,7 +38,7 @@ func TestFetchStaleIfError(t *testing.T) {
 			if _, err := fetch(t.Context(), c, "k", fetchFailing); !errors.Is(err, errFetchSource) {
 				t.Errorf("without the option: %v", err)
 			}
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			if _, err := fetch(t.Context(), c, "k", fetchFailing, stale); !errors.Is(err, errFetchSource) {
 				t.Errorf("at the end of the window: %v", err)
 			}

@@ -158,7 +158,9 @@ func relayRun(pipes []*runPipe, orderer *runOrderer) <-chan struct{} {
 		var wg sync.WaitGroup
 		for _, p := range pipes {
 			wg.Go(func() {
-				for buf := make([]byte, runPipeBuffer); p.relayOnce(buf) > 0; {
+				buf := make([]byte, runPipeBuffer)
+				for more := true; more; {
+					more = p.relayOnce(buf) > 0
 				}
 			})
 		}

@@ -65,7 +65,7 @@ func follow(t *testing.T, a *Cache, took time.Duration, lifetimes ...time.Durati
 			if time.Sleep(lifetime - 1); visit(t, a, took) {
 				t.Fatalf("a value did not last its lifetime of %v", lifetime)
 			}
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 		}
 	}
 }
@@ -115,7 +115,7 @@ func TestStateIsForgotten(t *testing.T) {
 			visit(t, a, 0)
 			time.Sleep(keep - 1)
 			wantLifetime(t, a, sec)
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			wantLifetime(t, a, 0)
 		})
 	}

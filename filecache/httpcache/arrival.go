@@ -49,7 +49,21 @@ func (x *exchange) mayStore(r *rfc9111.Response) bool {
 		forbidsStoring(x.defaultTTL) && r.Assigned == 0 && x.policy.LeavesLifetimeOpen(r)
 	return !unwanted && !rfc9111.ForbidsStoring(x.target.header) &&
 		x.policy.Storable(r, x.target.creds.kind()) &&
-		!isEventStream(r.Header.Get("Content-Type")) && !x.redirectsToItself(r)
+		!isEventStream(r.Header.Get("Content-Type")) && !x.redirectsToItself(r) && !x.handsOutCredential(r)
+}
+
+// handsOutCredential reports whether a page has a field such as X-Auth-Token,
+// with which the next visitor could pass for this one.
+func (x *exchange) handsOutCredential(r *rfc9111.Response) bool {
+	if !x.policy.Shared {
+		return false
+	}
+	for name := range x.policy.StoredFields(r.Header) {
+		if x.credentials.has(name) {
+			return true
+		}
+	}
+	return false
 }
 
 // redirectsToItself spots a redirect whose cause the key does not show, such

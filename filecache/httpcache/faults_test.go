@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache"
@@ -42,6 +43,25 @@ func TestBrokenBodyIsNotStored(t *testing.T) {
 			r.wantEntries(0)
 		}
 	})
+}
+
+func TestBodyLongerThanItsLengthIsNotStored(t *testing.T) {
+	t.Parallel()
+	script := func(w http.ResponseWriter, req *http.Request) {
+		sending("first", hour, "Content-Length: 5")(w, req)
+		fmt.Fprint(w, "second")
+	}
+	for _, newRig := range []rigMaker{memoryTransportRig, memoryHandlerRig} {
+		r := newRig(t, script)
+		resp, err := r.client.Do(r.request("/"))
+		must(t, err)
+		body, err := io.ReadAll(iotest.OneByteReader(resp.Body))
+		resp.Body.Close()
+		if string(body) != "firstsecond" || err != nil {
+			t.Errorf("got %q, %v", body, err)
+		}
+		r.wantEntries(0)
+	}
 }
 
 func TestBodyArrivesBeforeItEnds(t *testing.T) {

@@ -1,13 +1,20 @@
 package httpcache_test
 
 import (
+	"bufio"
 	"context"
+	"fmt"
+	"io"
 	"net/http"
+	"os"
+	"os/exec"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache"
 	"github.com/fcache/fcache/internal/cachetest"
 )
@@ -104,6 +111,19 @@ func TestAnotherRendersWhenTheFirstVisitorLeaves(t *testing.T) {
 	}
 }
 
+func TestNestedHandlersDoNotWaitForEachOther(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, slowly(time.Second, with(200, hour)))
+		pages := httpcache.Handler(r.cache, httpcache.Handler(r.cache, r.origin))
+		r.url, r.client = "http://example.com", &http.Client{Transport: inMemory{pages}}
+		if took := r.crowd(); took != time.Second {
+			t.Errorf("the crowd took %v, want one render's second", took)
+		}
+		r.wantRequests(1)
+	})
+}
+
 // Each handle has its own locks, as another process would.
 func TestHandlersOnOneDirectoryRenderOnce(t *testing.T) {
 	t.Parallel()
@@ -122,4 +142,66 @@ func TestHandlersOnOneDirectoryRenderOnce(t *testing.T) {
 	clients.Wait()
 	first.wantRequests(1)
 	first.wantEntries(1)
+}
+
+// renderDirVariable makes TestProcessesRenderOnce one of its own children.
+const renderDirVariable = "FCACHE_TEST_RENDER_DIR"
+
+func TestProcessesRenderOnce(t *testing.T) {
+	if dir := os.Getenv(renderDirVariable); dir != "" {
+		visitAsChild(t, dir)
+		return
+	}
+	t.Parallel()
+	r := newRig(t, nil)
+	self, err := os.Executable()
+	must(t, err)
+	gate, start, err := os.Pipe()
+	must(t, err)
+	defer gate.Close()
+	defer start.Close()
+	children := map[*exec.Cmd]*bufio.Reader{}
+	for range 4 {
+		child := exec.CommandContext(t.Context(), self, "-test.run=^TestProcessesRenderOnce$")
+		child.Env = append(os.Environ(), renderDirVariable+"="+r.cache.Dir())
+		child.Stdin, child.Stderr = gate, os.Stderr
+		out, err := child.StdoutPipe()
+		must(t, err)
+		must(t, child.Start())
+		children[child] = bufio.NewReader(out)
+	}
+	for _, out := range children {
+		if line, err := out.ReadString('\n'); line != "ready\n" {
+			t.Fatalf("a child said %q, %v", line, err)
+		}
+	}
+	must(t, start.Close())
+	renders := 0
+	for child, out := range children {
+		said, err := io.ReadAll(out)
+		must(t, err)
+		if err := child.Wait(); err != nil {
+			t.Errorf("%v: %s", err, said)
+		}
+		renders += strings.Count(string(said), "rendering\n")
+	}
+	if renders != 1 {
+		t.Errorf("the page was rendered %d times", renders)
+	}
+	r.wantEntries(1)
+}
+
+// visitAsChild sends a crowd to a slow page as soon as standard input ends.
+func visitAsChild(t *testing.T, dir string) {
+	cache, err := filecache.Open(dir)
+	must(t, err)
+	defer cache.Close()
+	pages := httpcache.Handler(cache, slowly(500*time.Millisecond, func(w http.ResponseWriter, req *http.Request) {
+		fmt.Println("rendering")
+		sending("page", hour)(w, req)
+	}))
+	fmt.Println("ready")
+	_, err = io.Copy(io.Discard, os.Stdin)
+	must(t, err)
+	(&rig{t: t, url: "http://example.com", client: &http.Client{Transport: inMemory{pages}}}).crowd()
 }

@@ -23,7 +23,8 @@ import (
 // A page is not stored if it is private or no-store. One that sets a cookie, or
 // was rendered for a request with credentials (see [WithCredentials]), is stored
 // only if its Cache-Control says public or s-maxage, and never with the cookie.
-// For Authorization alone, RFC 9111 adds must-revalidate with a lifetime.
+// For Authorization alone, RFC 9111 adds must-revalidate with a lifetime. A page
+// whose own header has a credential's field, such as X-Auth-Token, is never stored.
 // A request with credentials gets a stored page only if that is public or
 // states its own lifetime. Put access checks outside the Handler: a hit does not
 // reach next.
@@ -50,8 +51,9 @@ type visit struct {
 	outer  http.Header // what handlers further out had set on w
 	status int         // sent to the client
 
-	flight  *flight // that this visit leads, if any
-	release func()  // lets those go who wait for it
+	flight  *flight  // that this visit leads, if any
+	turn    resource // the lock that a leader takes against other processes
+	release func()   // lets those go who wait for it
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -152,8 +154,13 @@ func (v *visit) lead(patience context.Context, f *flight) {
 		}
 		v.render()
 	}
+	v.turn = resource{v.cache.Dir(), v.flightKey() + " render"}
+	if outer, ok := v.req.Context().Value(pageKey{}).(*page); ok && outer.turn == v.turn {
+		serve() // A Handler further out has the lock, and waits for this one.
+		return
+	}
 	// Whatever keeps the loader from running, the page is still to be served.
-	_, _ = v.cache.Fetch(patience, v.flightKey()+" render", func(_ context.Context, l *filecache.Load) error {
+	_, _ = v.cache.Fetch(patience, v.turn.key, func(_ context.Context, l *filecache.Load) error {
 		v.release = sync.OnceFunc(func() {
 			l.Skip()
 			f.land()
@@ -180,7 +187,7 @@ func (v *visit) pass() {
 
 // render runs next, and stores the page if it may.
 func (v *visit) render() {
-	w := &pageWriter{visit: v, page: &page{ttl: v.forced}, key: v.flightKey()}
+	w := &pageWriter{visit: v, page: v.newPage(), key: v.flightKey()}
 	out := v.outgoing(context.WithValue(v.req.Context(), pageKey{}, w.page))
 	w.ownConditions = v.validates()
 	if v.flight != nil && !v.validates() {

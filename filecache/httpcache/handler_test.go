@@ -41,6 +41,27 @@ func TestKeep(t *testing.T) {
 	})
 }
 
+func TestKeepAndTagReachEveryHandlerOfThePage(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, keeping(httpcache.NoStore, with(200)))
+	pages := httpcache.Handler(r.cache, httpcache.Handler(r.cache, r.origin), httpcache.WithTTL(time.Hour))
+	r.serving(pages).do("/")
+	r.wantEntries(0)
+
+	r.set(func(w http.ResponseWriter, req *http.Request) {
+		if req.URL.Path == "/part" {
+			httpcache.Keep(req, httpcache.NoStore)
+			return
+		}
+		httpcache.Tag(req, "tag")
+		pages.ServeHTTP(httptest.NewRecorder(), httptest.NewRequestWithContext(req.Context(), http.MethodGet, "/part", nil))
+	})
+	r.do("/")
+	r.wantEntries(1)
+	must(t, httpcache.PurgeTag(t.Context(), r.cache, "tag"))
+	r.wantEntries(0)
+}
+
 func TestPersonalPagesAreNotShared(t *testing.T) {
 	t.Parallel()
 	for _, opts := range [][]httpcache.Option{nil, {httpcache.WithDefaultTTL(time.Hour)}, {httpcache.WithTTL(time.Hour)}} {
@@ -86,6 +107,43 @@ func TestPublicPageIsSharedWithoutItsCookie(t *testing.T) {
 	r.do("/validated")
 	r.do("/validated").is(200, "body").has("Set-Cookie", "alices-secret")
 	r.do("/validated").via("hit").has("Set-Cookie", "")
+	r.wantNowhere("alices-secret")
+}
+
+func TestTokenInTheQuerySelectsThePage(t *testing.T) {
+	t.Parallel()
+	r := handlerRig(t, func(w http.ResponseWriter, req *http.Request) {
+		with(200, "Cache-Control: public, max-age=3600", "Link: </next?"+req.URL.RawQuery+">")(w, req)
+	})
+	for range 2 {
+		r.do("/me?access_token=alices-secret").is(200, "1").has("Link", "alices-secret")
+		r.do("/me?access_token=bobs-secret").is(200, "2").has("Link", "bobs-secret")
+	}
+	must(t, httpcache.Purge(r.cache, r.url+"/me?access_token=any"))
+	r.do("/me?access_token=bobs-secret").is(200, "3")
+
+	pages := httpcache.Handler(r.cache, r.origin)
+	r.serving(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		req.URL.RawQuery = "api_key=" + req.Header.Get("X-Name") + "s-secret"
+		pages.ServeHTTP(w, req)
+	}))
+	for range 2 {
+		r.do("/rewritten", "X-Name: alice").is(200, "4").has("Link", "alices-secret")
+		r.do("/rewritten", "X-Name: bob").is(200, "5").has("Link", "bobs-secret")
+	}
+	r.wantNowhere("alices-secret", "bobs-secret")
+}
+
+func TestPageThatHandsOutATokenIsNotStored(t *testing.T) {
+	t.Parallel()
+	r := handlerRig(t, nil, httpcache.WithTTL(time.Hour), httpcache.WithCredentials("X-Session"))
+	for _, name := range []string{"X-Auth-Token", "Authorization", "x-session"} {
+		r.set(with(200, "Cache-Control: public", name+": alices-secret"))
+		r.do("/").has(name, "alices-secret")
+		r.wantEntries(0)
+	}
+	r.set(with(200, "Proxy-Authorization: alices-secret")) // which is never stored
+	r.do("/").via("stored")
 	r.wantNowhere("alices-secret")
 }
 
@@ -287,6 +345,22 @@ func TestEventStreamPassesThrough(t *testing.T) {
 		}
 	}
 	r.wantRequests(3)
+}
+
+func TestCloseNotify(t *testing.T) {
+	t.Parallel()
+	notified := make(chan struct{})
+	r := handlerRig(t, nil)
+	r.serving(httpcache.Handler(r.cache, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		gone := w.(interface{ CloseNotify() <-chan bool }).CloseNotify()
+		flush(w)
+		<-gone
+		close(notified)
+	})))
+	resp, err := r.client.Do(r.request("/"))
+	must(t, err)
+	resp.Body.Close()
+	<-notified
 }
 
 func TestUpgradePassesThrough(t *testing.T) {

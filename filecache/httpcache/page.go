@@ -15,12 +15,25 @@ import (
 
 // A page collects what a handler says about the page it is rendering.
 type page struct {
+	name  string   // its key and partition
+	outer *page    // the same page, as a Handler further out knows it
+	turn  resource // the render lock that its visit took, if any
+
 	mu   sync.Mutex
 	ttl  time.Duration
 	tags []string
 }
 
 type pageKey struct{}
+
+func (v *visit) newPage() *page {
+	p := &page{name: v.target.key + "\n" + v.target.partition, turn: v.turn, ttl: v.forced}
+	// A page of another name is one that includes this one, and has its own say.
+	if outer, ok := v.req.Context().Value(pageKey{}).(*page); ok && outer.name == p.name {
+		p.outer = outer
+	}
+	return p
+}
 
 func (p *page) wishes() (ttl time.Duration, tags []string) {
 	p.mu.Lock()
@@ -29,10 +42,10 @@ func (p *page) wishes() (ttl time.Duration, tags []string) {
 }
 
 func editPage(r *http.Request, edit func(*page)) {
-	if p, ok := r.Context().Value(pageKey{}).(*page); ok {
+	for p, _ := r.Context().Value(pageKey{}).(*page); p != nil; p = p.outer {
 		p.mu.Lock()
-		defer p.mu.Unlock()
 		edit(p)
+		p.mu.Unlock()
 	}
 }
 

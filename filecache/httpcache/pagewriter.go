@@ -2,6 +2,7 @@ package httpcache
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"net"
 	"net/http"
@@ -156,6 +157,14 @@ func (w *pageWriter) FlushError() error {
 		w.sink.abandon()
 	}
 	return err
+}
+
+// CloseNotify is deprecated in net/http, but some frameworks assert it without
+// a check before they send an event stream.
+func (w *pageWriter) CloseNotify() <-chan bool {
+	gone := make(chan bool, 1)
+	context.AfterFunc(w.visit.req.Context(), func() { gone <- true })
+	return gone
 }
 
 func (w *pageWriter) Hijack() (net.Conn, *bufio.ReadWriter, error) {

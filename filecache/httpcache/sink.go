@@ -13,7 +13,7 @@ import (
 const maxPreview = 256 << 10
 
 // A sink stores a body that is on its way to someone else. It absorbs its own
-// failures, and once it has ended it ignores every call. Its methods may be
+// failures, and once it has ended it stores nothing more. Its methods may be
 // called concurrently, and on nil.
 type sink struct {
 	x       *exchange
@@ -30,6 +30,7 @@ type sink struct {
 	mu      sync.Mutex
 	w       *filecache.Writer // nil once ended
 	written int64
+	early   bool           // it was stored on reaching length, before the body's end was seen
 	asked   *http.Response // awaits WithStoreIf's verdict
 	preview []byte
 	err     error // why the cache did not take the response
@@ -54,6 +55,9 @@ func (x *exchange) newSink(f filing, length int64) (*sink, error) {
 // write stores the response as soon as the expected length is reached, so that
 // whoever has seen its last byte finds it in the cache.
 func (s *sink) write(p []byte) {
+	if s != nil && len(p) > 0 {
+		s.retract()
+	}
 	s.step(func() {
 		if s.asked != nil {
 			s.preview = append(s.preview, p[:min(len(p), maxPreview-len(s.preview))]...)
@@ -67,8 +71,20 @@ func (s *sink) write(p []byte) {
 		}
 		if s.written += int64(len(p)); s.written == s.length {
 			s.commit()
+			s.early = true
 		}
 	})
+}
+
+// retract removes what was stored if the body goes on beyond its stated length,
+// as one does that was decompressed by a layer that left the length alone.
+func (s *sink) retract() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.early {
+		s.early = false
+		s.x.warn("remove", s.x.remove(s.filing.slot.key))
+	}
 }
 
 // finish says that the body has ended well.

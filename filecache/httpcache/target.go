@@ -101,10 +101,15 @@ func (e *engine) target(req *http.Request) target {
 	}
 	asked.Host = cmp.Or(req.Host, asked.Host)
 	t := e.targetAt(req, &asked)
+	// A credential in the query is redacted in the key, but is still part of the
+	// URL: a page that is public says nothing about another token's.
+	t.masked = slices.DeleteFunc(slices.Clone(t.creds), func(c credential) bool { return c.name[0] != '?' })
 	if asked.RequestURI() != req.URL.RequestURI() {
-		rewritten, _ := e.address(req.URL)
+		rewritten, inQuery := e.address(req.URL)
 		t.partition = "rewritten " + rewritten.path + "?" + rewritten.query
+		t.creds, t.masked = append(t.creds, inQuery...), append(t.masked, inQuery...)
 	}
+	t.partition = t.masked.identity() + t.partition
 	if req.TLS != nil && len(req.TLS.PeerCertificates) > 0 {
 		t.creds = append(t.creds, credential{name: "certificate"})
 	}

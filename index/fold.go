@@ -18,6 +18,8 @@ const (
 	recordCost = 8
 	removeCost = 2
 	pushCost   = 1
+	// adoptedCost is pushCost in a resync, whose entries are of all ages.
+	adoptedCost = 4
 	// handOver lets a waiter take the index lock between two transactions.
 	handOver = 200 * time.Microsecond
 )
@@ -31,6 +33,9 @@ func (x *Index) Fold(segment journal.Position, salvage bool) (journal.State, jou
 	reading, err := x.journal.ReadSegment(segment, f.apply)
 	if err == nil && !reading.State.Has(journal.Sealed) {
 		err = journal.ErrDamaged
+	}
+	if f.pushCost = pushCost; reading.State.Has(journal.ResyncDue) {
+		f.pushCost = adoptedCost
 	}
 	if salvage && errors.Is(err, journal.ErrDamaged) {
 		err = nil
@@ -60,6 +65,7 @@ type fold struct {
 	ids           []entry.ID
 	totals        journal.Totals
 	done          bool
+	pushCost      int
 }
 
 func (f *fold) follows(t *tables) error {
@@ -119,7 +125,7 @@ func (f *fold) step(t *tables) error {
 				return err
 			}
 		}
-		for ; budget > 0 && len(f.place[o]) > 0; budget, f.place[o] = budget-pushCost, f.place[o][1:] {
+		for ; budget > 0 && len(f.place[o]) > 0; budget, f.place[o] = budget-f.pushCost, f.place[o][1:] {
 			if err := t.push(o, f.place[o][0]); err != nil {
 				return err
 			}

@@ -181,10 +181,17 @@ func (s *Store) idleFileIsSound(c *config, end journal.Position) bool {
 	return err != nil || now.State.Has(journal.Sealed) // Then the file is idle no more.
 }
 
-// Repair is Write for many repairs in a row, which must not outrun the folds.
+// Repair is Write for many repairs in a row. It waits for each fold that it makes
+// due, which keeps the journal, and so fsck's memory, to half of what writers may.
 func (s *Store) Repair(ctx context.Context, f func(*Tx) error) error {
-	if s.overloaded.Load() {
-		s.foldNow(ctx)
+	var due bool
+	err := s.Write(func(tx *Tx) error {
+		defer func() { due = tx.backlog() >= foldDue }()
+		return f(tx)
+	})
+	if err == nil && due {
+		// The repairs stand. If folding fails, so will the fold that ends the run.
+		_ = s.folding(ctx, forever, func() error { return s.foldAndTidy(foldDue) })
 	}
-	return s.Write(f)
+	return err
 }

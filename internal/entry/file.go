@@ -69,7 +69,7 @@ func (h *head) check(f fsys.File) error {
 		size = info.Size - h.Len
 	}
 	if size != h.Size {
-		return damaged("its value is %d bytes, not %d", size, h.Size)
+		return whyShort(f, h.Len+size, damaged("its value is %d bytes, not %d", size, h.Size))
 	}
 	if h.whole && Checksum(0, h.rest) != h.Sum {
 		return errValueSum
@@ -135,9 +135,19 @@ func ReadAll(f fsys.File, want Name, brief bool, accept func(Header) bool) (Head
 func readFull(f fsys.File, p []byte, off int64) error {
 	n, err := f.ReadAt(p, off)
 	if err == nil && n < len(p) {
-		return errCutShort
+		return whyShort(f, off+int64(n), errCutShort)
 	}
 	return err
+}
+
+// whyShort returns the error that a read met at end, or else damage. A read that
+// gets some bytes keeps quiet about the error that stopped it, such as another
+// NFS client's having removed the file.
+func whyShort(f fsys.File, end int64, damage error) error {
+	if _, err := f.ReadAt(make([]byte, 1), end); err != nil {
+		return err
+	}
+	return damage
 }
 
 // Section is a run of a file's bytes, read without any check.

@@ -24,10 +24,10 @@ const (
 	// signBit is flipped so that negative priorities sort first as bytes.
 	signBit = 1 << 63
 
-	// fillPercent is how full a split leaves a page. Priorities are mostly
-	// times, so most pushes append and bbolt's default would leave every page
-	// half empty. The slack takes late arrivals without another split.
-	fillPercent = 0.9
+	// appendFill is how full a split leaves a page when pushes append, as they
+	// mostly do with times: bbolt's default would leave every page half empty.
+	// Scattered pushes get that default, or each split would shed a sliver.
+	appendFill = 0.9
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -42,16 +42,28 @@ type Item struct {
 // A Heap is a view of a bucket that holds nothing but items.
 type Heap struct {
 	bucket *bbolt.Bucket
+	pushes *pushes
+}
+
+// pushes counts a Heap's pushes, and those of them that went to its end.
+type pushes struct{ total, appended int }
+
+// fill notes a push, and returns the fill that suits all so far. It does not
+// use Cursor.Last, which never returns if the transaction has emptied every page.
+func (p *pushes) fill(b *bbolt.Bucket, key []byte) float64 {
+	p.total++
+	if next, _ := b.Cursor().Seek(key); next == nil {
+		p.appended++
+	}
+	if 2*p.appended < p.total {
+		return bbolt.DefaultFillPercent
+	}
+	return appendFill
 }
 
 // On returns the heap kept in b. If b is nil, as it is when a transaction has
 // no such bucket, every method reports ErrDamaged.
-func On(b *bbolt.Bucket) Heap {
-	if b != nil {
-		b.FillPercent = fillPercent
-	}
-	return Heap{b}
-}
+func On(b *bbolt.Bucket) Heap { return Heap{b, &pushes{}} }
 
 // Push adds a copy of it, in place of any item with the same priority and ID.
 // It fails unless the transaction is writable. Push a large batch in ascending
@@ -64,6 +76,7 @@ func (h Heap) Push(it Item) error {
 	row := appendKey(make([]byte, 0, keySize+sumSize+len(it.Value)), it.Priority, it.ID)
 	row = binary.BigEndian.AppendUint32(row, checksum(row, it.Value))
 	row = append(row, it.Value...)
+	h.bucket.FillPercent = h.pushes.fill(h.bucket, row[:keySize])
 	return h.bucket.Put(row[:keySize], row[keySize:])
 }
 

@@ -230,3 +230,40 @@ func TestAppendsFillPages(t *testing.T) {
 		}
 	})
 }
+
+func TestScatteredPushesShedNoSlivers(t *testing.T) {
+	const batches, batch = 60, 300
+	db, random := create(t), rand.New(rand.NewPCG(1, 2))
+	for range batches {
+		update(t, db, func(_ *bbolt.Bucket, h heap.Heap) {
+			for range batch {
+				must(t, h.Push(heap.Item{Priority: random.Int64()}))
+			}
+		})
+	}
+	update(t, db, func(b *bbolt.Bucket, _ heap.Heap) {
+		s := b.Stats()
+		if got := (s.LeafAlloc + s.BranchAlloc) / (batches * batch); got > 72 {
+			t.Errorf("an item takes %d bytes, want at most 72", got)
+		}
+	})
+}
+
+func TestPushAfterRemovingAll(t *testing.T) {
+	const n = 1000 // several pages
+	db := create(t)
+	update(t, db, func(_ *bbolt.Bucket, h heap.Heap) {
+		for p := range int64(n) {
+			must(t, h.Push(heap.Item{Priority: p}))
+		}
+	})
+	update(t, db, func(_ *bbolt.Bucket, h heap.Heap) {
+		for p := range int64(n) {
+			must(t, h.Remove(p, [16]byte{}))
+		}
+		must(t, h.Push(heap.Item{Priority: 5}))
+	})
+	if all, err := items(db); err != nil || len(all) != 1 || all[0].Priority != 5 {
+		t.Errorf("got %v, %v; want the one item", all, err)
+	}
+}

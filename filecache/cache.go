@@ -12,8 +12,8 @@ import (
 )
 
 // Cache is a handle on a cache directory, or on one namespace of it. All its
-// methods are safe for concurrent use. It holds no file or lock between calls,
-// so keeping it open hinders nobody.
+// methods are safe for concurrent use. It holds no lock between calls, and no
+// file once it is idle, so keeping it open hinders nobody.
 type Cache struct {
 	*handle
 	namespace string

@@ -51,9 +51,11 @@ type pushes struct{ total, appended int }
 // fill notes a push, and returns the fill that suits all so far. It does not
 // use Cursor.Last, which never returns if the transaction has emptied every page.
 func (p *pushes) fill(b *bbolt.Bucket, key []byte) float64 {
-	p.total++
-	if next, _ := b.Cursor().Seek(key); next == nil {
-		p.appended++
+	const sample = 16 // A look costs as much as the push.
+	if p.total++; p.total%sample == 1 {
+		if next, _ := b.Cursor().Seek(key); next == nil {
+			p.appended += sample
+		}
 	}
 	if 2*p.appended < p.total {
 		return bbolt.DefaultFillPercent

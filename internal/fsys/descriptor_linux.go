@@ -3,6 +3,7 @@ package fsys
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"io/fs"
 	"os"
 	"sync"
@@ -84,6 +85,18 @@ func (d descriptor) Sync() error {
 	return os.NewSyscallError("fsync", retry(func() error { return unix.Fsync(int(d)) }))
 }
 
+func (d descriptor) TryLock() (bool, error) {
+	err := unix.Flock(int(d), unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		return false, nil
+	}
+	return err == nil, os.NewSyscallError("flock", err)
+}
+
+func (d descriptor) Unlock() error {
+	return os.NewSyscallError("flock", retry(func() error { return unix.Flock(int(d), unix.LOCK_UN) }))
+}
+
 func (d descriptor) Close() error { return os.NewSyscallError("close", unix.Close(int(d))) }
 
 // child is a directory entry. Its mode is fs.ModeIrregular unless the listing
@@ -152,7 +165,7 @@ func describeStat(st *unix.Stat_t) Info {
 		mode |= fs.ModeIrregular
 	}
 	return Info{
-		Mode: mode, Size: st.Size, ModTime: st.Mtim.Nano(), ChangeTime: st.Ctim.Nano(),
+		Mode: mode, Size: st.Size, Removed: st.Nlink == 0, ModTime: st.Mtim.Nano(), ChangeTime: st.Ctim.Nano(),
 		Device: uint64(st.Dev), Inode: st.Ino, UID: int(st.Uid), GID: int(st.Gid), //nolint:unconvert // Dev is narrower on MIPS.
 	}
 }

@@ -23,6 +23,11 @@ const (
 	Uncached Access = 2
 )
 
+// TempDir holds files with random names, which only their makers rename. Create
+// has refused links on the way to such a file, and through a link that comes
+// later its name leads to nothing, so Rename need not look again.
+const TempDir = "tmp"
+
 // FS is one cache directory. It is safe for concurrent use.
 type FS interface {
 	// Root returns the directory's absolute path.
@@ -69,6 +74,14 @@ type File interface {
 	Close() error
 }
 
+// Lockable is a File that can take the kernel's exclusive lock without waiting.
+// Only those of Linux's own FS are.
+type Lockable interface {
+	File
+	TryLock() (bool, error)
+	Unlock() error
+}
+
 // Info describes a file. Times are Unix nanoseconds. Where the system keeps no
 // change time, ChangeTime is ModTime; where it has no such numbers, the rest
 // are zero.
@@ -78,6 +91,8 @@ type Info struct {
 	ModTime, ChangeTime int64
 	Device, Inode       uint64
 	UID, GID            int
+	// Removed says that an open Lockable's file has no name any more.
+	Removed bool
 }
 
 // Volume describes the file system that a directory is on.

@@ -44,7 +44,7 @@ func (l *linux) Root() string { return l.root }
 
 func retry(call func() error) error {
 	for {
-		if err := call(); !errors.Is(err, unix.EINTR) {
+		if err := call(); err == nil || !errors.Is(err, unix.EINTR) {
 			return err
 		}
 	}
@@ -148,6 +148,11 @@ func (l *linux) Mkdir(name string, perm fs.FileMode) error {
 }
 
 func (l *linux) Rename(from, to string) error {
+	if strings.HasPrefix(from, TempDir+"/") { // Each write saves two system calls.
+		return l.fail("rename to", to, l.inParent(to, func(dir int, base string) error {
+			return unix.Renameat(unix.AT_FDCWD, l.root+"/"+from, dir, base)
+		}))
+	}
 	return l.fail("rename to", to, l.inParents(from, to, unix.Renameat))
 }
 

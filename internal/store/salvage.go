@@ -61,7 +61,7 @@ func (s *Store) salvage(cause error) error {
 // not tell on the file server itself.
 func (s *Store) lastLockedForNFS() bool {
 	nfs, err := s.fs.Stat(tree.Locks + "/" + writeLock + ".lock")
-	local, _ := s.fs.Stat(tree.Locks + "/" + writeLock + ".flock") // If it is absent, its time is zero.
+	local, _ := s.fs.Stat(localWriteLock) // If it is absent, its time is zero.
 	return err == nil && nfs.ModTime > local.ModTime
 }
 

@@ -48,7 +48,7 @@ type Options struct {
 }
 
 // Store is one handle on a cache. It is safe for concurrent use, and holds no
-// file open between calls.
+// lock between calls, nor a file for more than a moment.
 type Store struct {
 	Log *slog.Logger
 	// Salvaged says what Options.Salvage had to do, if anything.
@@ -162,4 +162,7 @@ func (s *Store) Close() {
 	s.tally.stop()
 	_ = s.flushTally() // It has logged why, and only counts are lost.
 	s.chores.finish()
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	s.tx.endBurst()
 }

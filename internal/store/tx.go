@@ -21,10 +21,11 @@ type Tx struct {
 	// State is written with the next Apply or Save.
 	State journal.State
 
-	s    *Store
-	conf *config
-	lock lockmode.Lock
-	log  journal.Log
+	s     *Store
+	conf  *config
+	lock  lockmode.Lock
+	log   journal.Log
+	burst burst
 
 	seen      era
 	greeted   bool // the checks that a handle makes once are done
@@ -88,17 +89,22 @@ func (tx *Tx) run(w who, timeout time.Duration, f func(*Tx) error) error {
 
 func (tx *Tx) begin(timeout time.Duration) (err error) {
 	tx.conf = tx.s.conf.Load()
-	if tx.lock, err = tx.s.take(context.Background(), tx.conf.locks, writeLock, timeout); err != nil {
+	if tx.lockInBurst() {
+		tx.lock = &tx.burst
+	} else if tx.lock, err = tx.s.take(context.Background(), tx.conf.locks, writeLock, timeout); err != nil {
 		return err
 	}
 	if err = tx.open(); err != nil {
 		tx.release()
+		tx.endBurst()
 	}
 	return err
 }
 
 func (tx *Tx) release() {
-	tx.log.Close()
+	if tx.burst.file == nil {
+		tx.log.Close()
+	}
 	if err := tx.lock.Unlock(); err != nil {
 		tx.lostLock = tx.lostLock || errors.Is(err, lockmode.ErrLost)
 		tx.s.Log.Warn("could not release the write lock", "error", err)

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/owner"
 )
 
@@ -21,7 +22,7 @@ const (
 	Locks      = "locks"
 	KeyLocks   = Locks + "/keys"
 	Loads      = "loads"
-	Temp       = "tmp"
+	Temp       = fsys.TempDir
 	Trash      = "trash"
 	Quarantine = "quarantine"
 	// RootTemp starts the name of a temporary file in the root itself, where

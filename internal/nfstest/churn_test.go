@@ -74,8 +74,9 @@ func (s share) holdsWriteLock(p *process) bool {
 	return false
 }
 
-// stopInWrite stops a busy process at a random point within the write lock.
-func (s share) stopInWrite(p *process, random *rand.Rand) {
+// stopInWrite stops a busy process at a random point within the write lock, and
+// if early is set, before it has moved its new file into place.
+func (s share) stopInWrite(p *process, random *rand.Rand, early bool) {
 	s.t.Helper()
 	eventually(s.t, "the process is stopped with the write lock", func() bool {
 		if !s.holdsWriteLock(p) {
@@ -84,7 +85,7 @@ func (s share) stopInWrite(p *process, random *rand.Rand) {
 		time.Sleep(time.Duration(random.IntN(40)) * time.Millisecond)
 		p.signal(syscall.SIGSTOP)
 		time.Sleep(200 * time.Millisecond) // for a request that is on its way
-		if s.holdsWriteLock(p) {
+		if drafts, _ := os.ReadDir(s.onServer("tmp")); s.holdsWriteLock(p) && (!early || len(drafts) > 0) {
 			return true
 		}
 		p.signal(syscall.SIGCONT)
@@ -118,7 +119,7 @@ func TestOverfillWithKills(t *testing.T) {
 		}
 		doomed := all[victim].begin("Churn", Args{N: endless, Seed: random.Uint64()})
 		s.checkLimits(inspector)
-		s.stopInWrite(all[victim], random)
+		s.stopInWrite(all[victim], random, false)
 		if doomed.finished() {
 			doomed.wait()
 		}
@@ -144,7 +145,7 @@ func TestWriterKilled(t *testing.T) {
 	t.Parallel()
 	doomed, b := s.open("a", limited), s.open("b", Args{})
 	doomed.begin("Churn", Args{N: endless})
-	s.stopInWrite(doomed, rand.New(rand.NewPCG(2, 0)))
+	s.stopInWrite(doomed, rand.New(rand.NewPCG(2, 0)), false)
 	doomed.kill()
 	b.set("k", "after the lease")
 	a := s.open("a", Args{})
@@ -160,19 +161,14 @@ func TestWriterStopped(t *testing.T) {
 			s := newShare(t)
 			t.Parallel()
 			a, b := s.open("a", limited), s.open("b", Args{})
-			a.begin("Churn", Args{N: 3, Seed: seed}).wait()
 			writes := a.begin("Overwrite", Args{Key: "key0"})
-			s.stopInWrite(a, rand.New(rand.NewPCG(seed, 0)))
+			s.stopInWrite(a, rand.New(rand.NewPCG(seed, 0)), true)
 			b.do("Churn", Args{N: 4, Seed: seed + 100})
 			b.set("k", "after the lease")
 			a.signal(syscall.SIGCONT)
 
-			a.do("StopWriting", Args{})
-			_, err := writes.result()
-			t.Log("the stopped writer ended with:", err)
-			// It may have been stopped with its work done and only the lock left.
-			if err != nil && !strings.Contains(err.Error(), lockmode.ErrLost.Error()) {
-				t.Error("want it to say that it lost the lock")
+			if _, err := writes.result(); err == nil || !strings.Contains(err.Error(), lockmode.ErrLost.Error()) {
+				t.Fatalf("the stopped writer ended with %v, want it to have lost the lock", err)
 			}
 			a.expect("k", "after the lease")
 			b.do("Churn", Args{N: 2, Seed: seed + 200})
@@ -183,17 +179,11 @@ func TestWriterStopped(t *testing.T) {
 	}
 }
 
-// Overwrite sets a key again and again, until StopWriting.
+// Overwrite sets a key again and again, until that fails.
 func (w *Worker) Overwrite(a Args, r *Reply) error {
-	for stamp := uint32(0); !w.stop.Load(); stamp++ {
+	for stamp := uint32(0); ; stamp++ {
 		if err := w.Set(Args{Key: a.Key, Value: churnValue(a.Key, stamp)}, r); err != nil {
 			return err
 		}
 	}
-	return nil
-}
-
-func (w *Worker) StopWriting(Args, *Reply) error {
-	w.stop.Store(true)
-	return nil
 }

@@ -13,7 +13,7 @@ import (
 func TestReadAfterWrite(t *testing.T) {
 	s, a, b := newPair(t)
 	for i := range rounds(3, 20) {
-		key := fmt.Sprint("key", i%7)
+		key := fmt.Sprint("key", i/5) // so that a miss often follows a change at once
 		b.expect(key, miss)
 		for _, value := range []string{fmt.Sprint("first", i), fmt.Sprint("again", i)} { // of one size
 			a.set(key, value)
@@ -21,8 +21,8 @@ func TestReadAfterWrite(t *testing.T) {
 		}
 		b.set(key, "reply")
 		a.expect(key, "reply")
-		a.do("Delete", Args{Key: key})
-		b.expect(key, miss)
+		b.do("Delete", Args{Key: key})
+		a.expect(key, miss)
 		a, b = b, a
 	}
 	s.checkClean(a, b)

@@ -62,7 +62,7 @@ func TestExclusion(t *testing.T) {
 			for _, host := range twoEach {
 				workers = append(workers, s.start(host))
 			}
-			args := Args{Key: "k", Value: filepath.Join(t.TempDir(), "inside"), N: rounds(6, 50), Timeout: forever, Transient: transient}
+			args := Args{Key: "k", Value: filepath.Join(t.TempDir(), "inside"), N: rounds(10, 50), Timeout: forever, Transient: transient}
 			for _, reply := range together(workers, "Contend", args) {
 				if reply.N > 0 {
 					t.Errorf("two processes held the lock at once, in %d of %d rounds", reply.N, args.N)

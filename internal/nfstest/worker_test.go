@@ -8,7 +8,6 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -25,7 +24,6 @@ type Worker struct {
 	cache  *filecache.Cache
 	reader *filecache.Reader
 	writer *filecache.Writer
-	stop   atomic.Bool
 }
 
 // Args holds the arguments of every method; each reads those it needs.

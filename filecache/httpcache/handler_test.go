@@ -48,7 +48,7 @@ func TestKeepAndTagReachEveryHandlerOfThePage(t *testing.T) {
 	r.serving(pages).do("/")
 	r.wantEntries(0)
 
-	r.set(func(w http.ResponseWriter, req *http.Request) {
+	r.set(func(_ http.ResponseWriter, req *http.Request) {
 		if req.URL.Path == "/part" {
 			httpcache.Keep(req, httpcache.NoStore)
 			return

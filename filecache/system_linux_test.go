@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -241,6 +242,7 @@ func TestIdleHandleHoldsNoFile(t *testing.T) {
 		makeEveryKindOfFile(t, c, "a")
 		expectOK(t, c.Set("expired", make([]byte, streamedSize), filecache.TTL(-1)))
 		expectMiss(t, c, "expired", filecache.ErrExpired)
+		time.Sleep(50 * time.Millisecond) // A burst of writes keeps the lock's file open.
 		synctest.Wait()
 		fds, err := filepath.Glob("/proc/self/fd/*")
 		expectOK(t, err)

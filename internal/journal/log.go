@@ -35,8 +35,8 @@ func (j Files) open(seq int64, a fsys.Access) (fsys.File, int64, error) {
 // Position is a place between two frames.
 type Position struct{ Chain, Seq, Offset int64 }
 
-// Log is the end of the journal. To be written, it is opened within each hold
-// of the write lock. On a local disk it need not be closed in between.
+// Log is the end of the journal. To be written, it is opened and closed within
+// one hold of the write lock. It may be opened again, and reuses its buffer.
 type Log struct {
 	// Last is the newest frame. Its Ops are valid until the next call.
 	Last Frame
@@ -74,10 +74,7 @@ func (l *Log) Open(files Files, a fsys.Access) error {
 }
 
 func (l *Log) openSegment(seq int64) (err error) {
-	if !l.stillOpen() {
-		l.file, l.end, err = l.files.open(seq, l.access)
-	}
-	if err != nil || l.end == 0 {
+	if l.file, l.end, err = l.files.open(seq, l.access); err != nil || l.end == 0 {
 		return err
 	}
 	err = l.readTail(min(tailRead, l.end))
@@ -91,18 +88,6 @@ func (l *Log) openSegment(seq int64) (err error) {
 		l.Close()
 	}
 	return err
-}
-
-// stillOpen finds the end of a file that was left open, if that is still there.
-func (l *Log) stillOpen() bool {
-	if l.file == nil {
-		return false
-	}
-	info, err := l.file.Stat()
-	if l.end = info.Size; err != nil || info.Removed {
-		l.Close()
-	}
-	return l.file != nil
 }
 
 func (l *Log) readTail(size int64) error {
@@ -208,7 +193,6 @@ func (j Files) empty(seq int64) error {
 
 // Start begins a new journal with the state s, in place of any that is there.
 func (l *Log) Start(files Files, s State) (err error) {
-	l.Close()
 	l.files, l.access = files, fsys.Write
 	if err := errors.Join(files.empty(s.Seq), files.empty(s.Seq+1)); err != nil {
 		return err

@@ -8,17 +8,17 @@ import (
 	"github.com/fcache/fcache/lockmode"
 )
 
-// burstTime spreads the opening of two files over a hundred writes. It is also
-// how long they would be used after their directory was moved aside by hand.
+// burstTime spreads the opening of a file over a hundred writes. It is also how
+// long that would be locked after its directory was moved aside by hand.
 const burstTime = 10 * time.Millisecond
 
 // localWriteLock is the file that lockmode.Local locks for the write lock.
 const localWriteLock = tree.Locks + "/" + writeLock + ".flock"
 
-// burst keeps the write lock's file and the journal's open, but not locked,
-// between writes that follow each other closely. Opening and closing them is a
-// fifth of a small write. It serves only a Local lock that is free; all waiting
-// is left to package lockmode. Store.writeMu guards it.
+// burst keeps the write lock's file open, but not locked, between writes that
+// follow each other closely: opening it through package os is a seventh of a small
+// write. It serves only a Local lock that is free; all waiting is left to package
+// lockmode. Store.writeMu guards it.
 type burst struct {
 	conf  *config
 	file  fsys.Lockable // nil outside a burst
@@ -81,7 +81,6 @@ func (s *Store) expireBurst() {
 func (tx *Tx) endBurst() {
 	if b := &tx.burst; b.file != nil {
 		b.timer.Stop()
-		tx.log.Close()
 		_ = b.file.Unlock() // A child that is being started may share the descriptor.
 		_ = b.file.Close()
 		b.file = nil

@@ -30,8 +30,8 @@ func inBurst(t *testing.T, f func(t *testing.T, s *Store, put func(key string) e
 		}
 		if n := openUnder(t, s.Root()); n == 0 {
 			t.Skip("this kernel has no openat2, and so no bursts")
-		} else if n != 2 {
-			t.Fatalf("%d files are open in a burst, want the lock's and the journal's", n)
+		} else if n != 1 {
+			t.Fatalf("%d files are open in a burst, want only the lock's", n)
 		}
 		f(t, s, put)
 	})

@@ -102,9 +102,7 @@ func (tx *Tx) begin(timeout time.Duration) (err error) {
 }
 
 func (tx *Tx) release() {
-	if tx.burst.file == nil {
-		tx.log.Close()
-	}
+	tx.log.Close()
 	if err := tx.lock.Unlock(); err != nil {
 		tx.lostLock = tx.lostLock || errors.Is(err, lockmode.ErrLost)
 		tx.s.Log.Warn("could not release the write lock", "error", err)

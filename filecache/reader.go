@@ -93,7 +93,15 @@ func (r *Reader) Seek(offset int64, whence int) (int64, error) {
 
 // WriteTo implements [io.WriterTo]. After [ErrCorrupt], w has been given part
 // of a damaged value.
-func (r *Reader) WriteTo(w io.Writer) (int64, error) { return copyChunks(w, r) }
+func (r *Reader) WriteTo(w io.Writer) (int64, error) {
+	start, copyAll := r.offset, copyInTurn
+	if r.value.Size-start >= readAheadSize {
+		copyAll = copyReadingAhead
+	}
+	n, err := copyAll(w, r)
+	r.offset = start + n
+	return n, err
+}
 
 // Close releases the entry's file. Closing twice is no error.
 func (r *Reader) Close() error {

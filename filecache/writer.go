@@ -77,14 +77,6 @@ func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
 	return n, w.fail(err)
 }
 
-// copyChunks is io.Copy in large pieces, with no detour through either side's
-// own way of copying.
-func copyChunks(w io.Writer, r io.Reader) (int64, error) {
-	buf := entry.BorrowChunk()
-	defer entry.ReturnChunk(buf)
-	return io.CopyBuffer(struct{ io.Writer }{w}, struct{ io.Reader }{r}, buf[:])
-}
-
 // Commit stores the value as [Cache.Set] does, and ends the Writer.
 func (w *Writer) Commit() error {
 	if w.err != nil {

@@ -42,22 +42,34 @@ type Item struct {
 // A Heap is a view of a bucket that holds nothing but items.
 type Heap struct {
 	bucket *bbolt.Bucket
-	pushes *pushes
+	work   *work
 }
 
-// pushes counts a Heap's pushes, and those of them that went to its end.
-type pushes struct{ total, appended int }
+// work is what a Heap's calls share, to spare them allocations.
+type work struct {
+	cursor *bbolt.Cursor
+	key    [keySize]byte
+	// total counts the pushes, and appended those that went to the heap's end.
+	total, appended int
+}
+
+// seek returns the least key from key on, and leaves the cursor there.
+func (w *work) seek(b *bbolt.Bucket, key []byte) []byte {
+	if w.cursor == nil {
+		w.cursor = b.Cursor()
+	}
+	found, _ := w.cursor.Seek(key)
+	return found
+}
 
 // fill notes a push, and returns the fill that suits all so far. It does not
 // use Cursor.Last, which never returns if the transaction has emptied every page.
-func (p *pushes) fill(b *bbolt.Bucket, key []byte) float64 {
+func (w *work) fill(b *bbolt.Bucket, key []byte) float64 {
 	const sample = 16 // A look costs as much as the push.
-	if p.total++; p.total%sample == 1 {
-		if next, _ := b.Cursor().Seek(key); next == nil {
-			p.appended += sample
-		}
+	if w.total++; w.total%sample == 1 && w.seek(b, key) == nil {
+		w.appended += sample
 	}
-	if 2*p.appended < p.total {
+	if 2*w.appended < w.total {
 		return bbolt.DefaultFillPercent
 	}
 	return appendFill
@@ -65,7 +77,7 @@ func (p *pushes) fill(b *bbolt.Bucket, key []byte) float64 {
 
 // On returns the heap kept in b. If b is nil, as it is when a transaction has
 // no such bucket, every method reports ErrDamaged.
-func On(b *bbolt.Bucket) Heap { return Heap{b, &pushes{}} }
+func On(b *bbolt.Bucket) Heap { return Heap{b, &work{}} }
 
 // Push adds a copy of it, in place of any item with the same priority and ID.
 // It fails unless the transaction is writable. Push a large batch in ascending
@@ -78,7 +90,7 @@ func (h Heap) Push(it Item) error {
 	row := appendKey(make([]byte, 0, keySize+sumSize+len(it.Value)), it.Priority, it.ID)
 	row = binary.BigEndian.AppendUint32(row, checksum(row, it.Value))
 	row = append(row, it.Value...)
-	h.bucket.FillPercent = h.pushes.fill(h.bucket, row[:keySize])
+	h.bucket.FillPercent = h.work.fill(h.bucket, row[:keySize])
 	return h.bucket.Put(row[:keySize], row[keySize:])
 }
 
@@ -88,7 +100,11 @@ func (h Heap) Remove(priority int64, id [16]byte) error {
 	if h.bucket == nil {
 		return errNoBucket
 	}
-	return h.bucket.Delete(appendKey(make([]byte, 0, keySize), priority, id))
+	key := appendKey(h.work.key[:0], priority, id)
+	if h.bucket.Writable() && bytes.Equal(h.work.seek(h.bucket, key), key) {
+		return h.work.cursor.Delete()
+	}
+	return h.bucket.Delete(key) // It has the right answer for each other case.
 }
 
 // All yields the items, least first. A Value must not be changed, and is valid

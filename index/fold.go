@@ -151,7 +151,7 @@ func (f *fold) store(t *tables, id *entry.ID) error {
 	case tr.is:
 		return t.records.Put(id[:], f.changes[*id].encode(id, tr.base, tr.now.Used))
 	case tr.was:
-		return t.records.Delete(id[:])
+		return t.finder.Delete() // It is at the record.
 	}
 	return nil
 }

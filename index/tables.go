@@ -1,6 +1,7 @@
 package index
 
 import (
+	"bytes"
 	"encoding/binary"
 
 	"go.etcd.io/bbolt"
@@ -37,6 +38,7 @@ type tables struct {
 	meta
 	tx      *bbolt.Tx
 	records *bbolt.Bucket
+	finder  *bbolt.Cursor // on records; Bucket.Get would make one for each call
 	heaps   [query.Orders]heap.Heap
 }
 
@@ -99,8 +101,11 @@ func unsealed(key, value []byte) ([]byte, error) {
 
 // get returns the encoded record of id, or nil.
 func (t *tables) get(id *entry.ID) ([]byte, error) {
-	value := t.records.Get(id[:])
-	if value == nil {
+	if t.finder == nil {
+		t.finder = t.records.Cursor()
+	}
+	key, value := t.finder.Seek(id[:])
+	if !bytes.Equal(key, id[:]) {
 		return nil, nil
 	}
 	return unsealed(id[:], value)

@@ -85,6 +85,10 @@ func (w *wrapped) Rename(from, to string) error {
 	return w.do("rename", to, Grows, func() error { return w.FS.Rename(from, to) })
 }
 
+func (w *wrapped) Exchange(a, b string) error {
+	return w.do("rename", b, Grows, func() error { return w.FS.Exchange(a, b) })
+}
+
 func (w *wrapped) Link(from, to string) error {
 	return w.do("link", to, Grows, func() error { return w.FS.Link(from, to) })
 }

@@ -40,6 +40,8 @@ type FS interface {
 	Create(name string, perm fs.FileMode) (File, error)
 	Mkdir(name string, perm fs.FileMode) error
 	Rename(from, to string) error
+	// Exchange swaps two files at once, or fails with errors.ErrUnsupported.
+	Exchange(a, b string) error
 	Link(from, to string) error
 	// Remove removes anything but a directory.
 	Remove(name string) error

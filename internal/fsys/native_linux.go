@@ -136,9 +136,13 @@ func (l *linux) inParent(name string, call func(dir int, base string) error) err
 }
 
 func (l *linux) inParents(from, to string, call func(int, string, int, string) error) error {
-	return l.inParent(from, func(fromDir int, fromBase string) error {
+	second := func(fromDir int, fromBase string) error {
 		return l.inParent(to, func(toDir int, toBase string) error { return call(fromDir, fromBase, toDir, toBase) })
-	})
+	}
+	if strings.HasPrefix(from, TempDir+"/") { // Each write saves two system calls.
+		return second(unix.AT_FDCWD, l.root+"/"+from)
+	}
+	return l.inParent(from, second)
 }
 
 func (l *linux) Mkdir(name string, perm fs.FileMode) error {
@@ -148,12 +152,17 @@ func (l *linux) Mkdir(name string, perm fs.FileMode) error {
 }
 
 func (l *linux) Rename(from, to string) error {
-	if strings.HasPrefix(from, TempDir+"/") { // Each write saves two system calls.
-		return l.fail("rename to", to, l.inParent(to, func(dir int, base string) error {
-			return unix.Renameat(unix.AT_FDCWD, l.root+"/"+from, dir, base)
-		}))
-	}
 	return l.fail("rename to", to, l.inParents(from, to, unix.Renameat))
+}
+
+func (l *linux) Exchange(a, b string) error {
+	err := l.inParents(a, b, func(aDir int, aBase string, bDir int, bBase string) error {
+		return unix.Renameat2(aDir, aBase, bDir, bBase, unix.RENAME_EXCHANGE)
+	})
+	if errors.Is(err, unix.EINVAL) { // The file system cannot.
+		err = errors.ErrUnsupported
+	}
+	return l.fail("rename to", b, err)
 }
 
 func (l *linux) Link(from, to string) error {

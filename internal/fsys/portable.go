@@ -83,6 +83,8 @@ func (p portable) Rename(from, to string) error {
 	return p.do(func(r *os.Root) error { return r.Rename(from, to) })
 }
 
+func (portable) Exchange(_, _ string) error { return errors.ErrUnsupported }
+
 func (p portable) Link(from, to string) error {
 	return p.do(func(r *os.Root) error { return r.Link(from, to) })
 }

@@ -22,6 +22,9 @@ type Change struct {
 	// From is a file to move into the entry's place, and To is where to move
 	// the entry's file instead of removing it.
 	From, To string
+	// Swap lets the entry's old file, which exists, end up at From. It is unset
+	// if that was not done.
+	Swap bool
 	// IndexOnly says that the tree is right already.
 	IndexOnly bool
 }
@@ -112,7 +115,13 @@ func (tx *Tx) perform(changes []Change) (missing bool, err error) {
 		}
 		switch home := tx.conf.path(c.ID); {
 		case c.From != "":
-			err = dir.Move(c.From, home)
+			if c.Swap {
+				err = dir.Exchange(c.From, home)
+				c.Swap = !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, fs.ErrNotExist)
+			}
+			if !c.Swap {
+				err = dir.Move(c.From, home)
+			}
 		case c.To != "":
 			err = dir.Move(home, c.To)
 		default:

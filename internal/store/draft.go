@@ -39,9 +39,10 @@ type Draft struct {
 	held []byte // the end of the value, not in the file yet
 
 	record  journal.Record
-	retimed bool  // it is the old value with a new expiry
-	loaded  bool  // it comes from the holder of the entry's Claim
-	evicted int64 // for it, from a full disk
+	retimed bool        // it is the old value with a new expiry
+	loaded  bool        // it comes from the holder of the entry's Claim
+	pinned  []fsys.File // see Tx.pin
+	evicted int64       // for it, from a full disk
 }
 
 // NewDraft begins an entry.
@@ -258,6 +259,7 @@ func (d *Draft) Install(cond Condition) error {
 		return err
 	}
 	install := func() error {
+		defer d.unpin()
 		return d.s.persist(context.Background(), func(tx *Tx) error { return tx.install(d, cond) })
 	}
 	err := install()
@@ -268,8 +270,15 @@ func (d *Draft) Install(cond Condition) error {
 	if err != nil {
 		return err
 	}
-	d.temp = ""
+	d.Discard() // The old file may have taken its name.
 	return d.s.syncEntries(d.id)
+}
+
+func (d *Draft) unpin() {
+	for _, f := range d.pinned {
+		_ = f.Close()
+	}
+	d.pinned = nil
 }
 
 // follow holds the draft to settings that changed while it was written.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/internal/tree"
@@ -107,7 +108,12 @@ func (tx *Tx) install(d *Draft, cond Condition) error {
 		if !d.loaded {
 			err = tx.voidLoad(d.id)
 		}
-		changes = append(changes, Change{ID: d.id, Old: old.room, Record: &d.record, From: d.temp})
+		tx.pin(d, changes)
+		// Renaming over a file makes ext4 and btrfs start to write the new one out,
+		// and frees the old one's blocks, all under the lock. A swap does neither.
+		// An NFS client would go on reading the old file under its new name.
+		swap := old.exists && tx.conf.Lock != lockmode.NFS
+		changes = append(changes, Change{ID: d.id, Old: old.room, Record: &d.record, From: d.temp, Swap: swap})
 		if tx.changes = changes; !d.retimed {
 			tx.State.Counters.Writes++
 		}
@@ -115,10 +121,30 @@ func (tx *Tx) install(d *Draft, cond Condition) error {
 	if err == nil {
 		err = tx.Apply(changes)
 	}
-	if err == nil && more {
+	if err != nil {
+		return err
+	}
+	if more {
 		return errAgain
 	}
-	return err
+	if !changes[len(changes)-1].Swap {
+		d.temp = ""
+	}
+	return nil
+}
+
+// pin opens a write's few victims, for the draft to close once the lock is
+// released. Freeing a file's blocks can take ten times as long as the rest of
+// the write, and happens at its last close.
+func (tx *Tx) pin(d *Draft, victims []Change) {
+	if len(victims) > sweepPerWrite || tx.conf.Lock != lockmode.Local || tx.conf.MinFree > 0 || d.evicted > 0 {
+		return
+	}
+	for i := range victims {
+		if f, err := tx.conf.dir.Open(tx.conf.path(victims[i].ID), fsys.Read); err == nil {
+			d.pinned = append(d.pinned, f)
+		}
+	}
 }
 
 // Delete removes an entry, if it is there.

@@ -1,0 +1,78 @@
+package filecache
+
+import (
+	"io"
+	"io/fs"
+
+	"github.com/fcache/fcache/internal/entry"
+)
+
+const (
+	// readAheadSize is where a copy is long enough to pay for a goroutine.
+	readAheadSize = 8 << 20
+	// readAheadChunks keep both sides busy while either is being woken.
+	readAheadChunks = 8
+)
+
+// copyChunks is io.Copy in large pieces. It reads ahead in a large file, where a
+// read never blocks for long and nobody sees who makes it.
+func copyChunks(w io.Writer, r io.Reader) (int64, error) {
+	if f, ok := r.(interface{ Stat() (fs.FileInfo, error) }); ok {
+		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() && info.Size() >= readAheadSize {
+			return copyReadingAhead(w, r)
+		}
+	}
+	return copyInTurn(w, r)
+}
+
+// copyInTurn takes no detour through either side's own way of copying.
+func copyInTurn(w io.Writer, r io.Reader) (int64, error) {
+	buf := entry.BorrowChunk()
+	defer entry.ReturnChunk(buf)
+	return io.CopyBuffer(struct{ io.Writer }{w}, struct{ io.Reader }{r}, buf[:])
+}
+
+// copyReadingAhead reads in another goroutine, which is done when it returns. The
+// checksum rules out copying within the kernel; this makes up for the extra pass.
+func copyReadingAhead(w io.Writer, r io.Reader) (written int64, err error) {
+	type chunk struct {
+		buf *[entry.ChunkSize]byte
+		n   int
+		err error
+	}
+	full, stop := make(chan chunk, readAheadChunks), make(chan struct{})
+	go func() {
+		defer close(full)
+		for c := (chunk{}); c.err == nil; full <- c {
+			select {
+			case <-stop:
+				return
+			default:
+			}
+			c.buf = entry.BorrowChunk()
+			c.n, c.err = r.Read(c.buf[:])
+		}
+	}()
+	defer func() {
+		close(stop)
+		for c := range full {
+			entry.ReturnChunk(c.buf)
+		}
+	}()
+	for c := range full {
+		n := 0
+		if c.n > 0 {
+			n, err = w.Write(c.buf[:c.n])
+		}
+		entry.ReturnChunk(c.buf)
+		switch written += int64(n); {
+		case err != nil:
+			return written, err
+		case n < c.n:
+			return written, io.ErrShortWrite
+		case c.err != nil && c.err != io.EOF: //nolint:errorlint // An error that wraps it is no clean end.
+			return written, c.err
+		}
+	}
+	return written, nil
+}

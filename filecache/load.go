@@ -101,7 +101,7 @@ func (l *Load) leaveCache() {
 
 // ReadFrom adds all of r to the value. If r fails, so does the Fetch.
 func (l *Load) ReadFrom(r io.Reader) (int64, error) {
-	n, err := copyChunks(l, r)
+	n, err := entry.Copy(l, r, entry.FileSize(r))
 	if l.err == nil {
 		l.err = err
 	}

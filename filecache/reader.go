@@ -94,11 +94,8 @@ func (r *Reader) Seek(offset int64, whence int) (int64, error) {
 // WriteTo implements [io.WriterTo]. After [ErrCorrupt], w has been given part
 // of a damaged value.
 func (r *Reader) WriteTo(w io.Writer) (int64, error) {
-	start, copyAll := r.offset, copyInTurn
-	if r.value.Size-start >= readAheadSize {
-		copyAll = copyReadingAhead
-	}
-	n, err := copyAll(w, r)
+	start := r.offset
+	n, err := entry.Copy(w, r, r.value.Size-start)
 	r.offset = start + n
 	return n, err
 }

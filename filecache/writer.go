@@ -73,7 +73,7 @@ func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
 	if w.err != nil {
 		return 0, w.err
 	}
-	n, err := copyChunks(w, r)
+	n, err := w.draft.ReadFrom(r)
 	return n, w.fail(err)
 }
 

@@ -79,40 +79,6 @@ func (d *Draft) Expect(h *entry.Header) {
 	}
 }
 
-// Write adds all of p to the value or, with an error, none of it.
-func (d *Draft) Write(p []byte) (int, error) {
-	if err := fits(d.conf, d.size+int64(len(p))); err != nil {
-		return 0, err
-	}
-	if len(d.held)+len(p) > maxHeld {
-		if err := d.spill(); err != nil {
-			return 0, err
-		}
-	}
-	if len(p) <= maxHeld {
-		d.held = append(d.held, p...)
-	} else if err := d.writeAt(p, d.room+d.size); err != nil {
-		return 0, err
-	}
-	d.size, d.sum = d.size+int64(len(p)), entry.Checksum(d.sum, p)
-	return len(p), nil
-}
-
-// spill moves what is held to the file.
-func (d *Draft) spill() error {
-	if d.temp == "" {
-		if err := d.create(); err != nil {
-			return err
-		}
-		d.beat = startHeartbeat(d.file)
-	}
-	if err := d.writeAt(d.held, d.room+d.size-int64(len(d.held))); err != nil {
-		return err
-	}
-	d.held = d.held[:0]
-	return nil
-}
-
 func (d *Draft) create() error {
 	name := tree.TempName(tree.Temp + "/")
 	return d.s.restoring(byCaller, func() error {

@@ -1,10 +1,8 @@
-package filecache
+package entry
 
 import (
 	"io"
 	"io/fs"
-
-	"github.com/fcache/fcache/internal/entry"
 )
 
 const (
@@ -14,21 +12,29 @@ const (
 	readAheadChunks = 8
 )
 
-// copyChunks is io.Copy in large pieces. It reads ahead in a large file, where a
-// read never blocks for long and nobody sees who makes it.
-func copyChunks(w io.Writer, r io.Reader) (int64, error) {
+// FileSize returns the size of the regular file that r reads, or else 0.
+func FileSize(r io.Reader) int64 {
 	if f, ok := r.(interface{ Stat() (fs.FileInfo, error) }); ok {
-		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() && info.Size() >= readAheadSize {
-			return copyReadingAhead(w, r)
+		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
+			return info.Size()
 		}
+	}
+	return 0
+}
+
+// Copy is io.Copy in large pieces. If r reads a file, where a read never blocks
+// for long and nobody sees who makes it, fileSize lets it read ahead.
+func Copy(w io.Writer, r io.Reader, fileSize int64) (int64, error) {
+	if fileSize >= readAheadSize {
+		return copyReadingAhead(w, r)
 	}
 	return copyInTurn(w, r)
 }
 
 // copyInTurn takes no detour through either side's own way of copying.
 func copyInTurn(w io.Writer, r io.Reader) (int64, error) {
-	buf := entry.BorrowChunk()
-	defer entry.ReturnChunk(buf)
+	buf := BorrowChunk()
+	defer ReturnChunk(buf)
 	return io.CopyBuffer(struct{ io.Writer }{w}, struct{ io.Reader }{r}, buf[:])
 }
 
@@ -36,7 +42,7 @@ func copyInTurn(w io.Writer, r io.Reader) (int64, error) {
 // checksum rules out copying within the kernel; this makes up for the extra pass.
 func copyReadingAhead(w io.Writer, r io.Reader) (written int64, err error) {
 	type chunk struct {
-		buf *[entry.ChunkSize]byte
+		buf *[ChunkSize]byte
 		n   int
 		err error
 	}
@@ -49,14 +55,14 @@ func copyReadingAhead(w io.Writer, r io.Reader) (written int64, err error) {
 				return
 			default:
 			}
-			c.buf = entry.BorrowChunk()
+			c.buf = BorrowChunk()
 			c.n, c.err = r.Read(c.buf[:])
 		}
 	}()
 	defer func() {
 		close(stop)
 		for c := range full {
-			entry.ReturnChunk(c.buf)
+			ReturnChunk(c.buf)
 		}
 	}()
 	for c := range full {
@@ -64,7 +70,7 @@ func copyReadingAhead(w io.Writer, r io.Reader) (written int64, err error) {
 		if c.n > 0 {
 			n, err = w.Write(c.buf[:c.n])
 		}
-		entry.ReturnChunk(c.buf)
+		ReturnChunk(c.buf)
 		switch written += int64(n); {
 		case err != nil:
 			return written, err

@@ -14,7 +14,7 @@ import (
 // memory and the time that a writer waits for victims. The costs are rough
 // shares of a page: records are scattered, and a heap is mostly appended to.
 const (
-	txBudget   = 16384
+	txBudget   = 8192
 	recordCost = 8
 	removeCost = 2
 	pushCost   = 1

@@ -17,7 +17,6 @@ const (
 	backlogLimit = 1 << 16
 	maxSegment   = 8 << 20
 
-	useCost   = 1
 	frameCost = 16
 	// handleCost keeps the journal short under commands that each write once.
 	handleCost = backlogLimit / 512
@@ -31,9 +30,18 @@ const (
 	overload = 2
 )
 
-// writeCost has a small cache fold every 4,096 writes, and one of a million
-// entries every 65,536.
-func writeCost(entries int64) int64 { return min(max((1<<20)/max(entries, 1), 1), 16) }
+// writeCost has a small cache fold every 4,096 writes, and one of half a
+// million entries or more every 32,768, which bounds the memory that folds take.
+func writeCost(entries int64) int64 { return min(max((1<<20)/max(entries, 1), 2), 16) }
+
+// useCost is that of the nth use in a frame. In a small cache the uses of a
+// segment mostly repeat, and fold into few changes, so every other one is free.
+func useCost(entries int64, n int) int64 {
+	if entries < backlogLimit/2 {
+		return int64(n % 2)
+	}
+	return 1
+}
 
 // backlog returns how many folds' worth the active segment holds.
 func (tx *Tx) backlog() int64 {

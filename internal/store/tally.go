@@ -152,7 +152,7 @@ func (tx *Tx) flushTally() error {
 			break
 		}
 		ops, n = ops.Use(id, at), n+1
-		tx.State.Backlog += useCost
+		tx.State.Backlog += useCost(tx.State.Totals.Entries, n)
 	}
 	return tx.record(ops, journal.Done)
 }

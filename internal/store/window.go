@@ -14,7 +14,7 @@ import (
 // next one is larger, to spread the cost of reading the unfolded journal.
 const (
 	minWindow = 2 * maxVictims
-	maxWindow = 32768
+	maxWindow = 16384
 )
 
 // window is the front of one of the index's heaps, in memory, kept exact by

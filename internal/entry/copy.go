@@ -42,39 +42,44 @@ func copyInTurn(w io.Writer, r io.Reader) (int64, error) {
 // checksum rules out copying within the kernel; this makes up for the extra pass.
 func copyReadingAhead(w io.Writer, r io.Reader) (written int64, err error) {
 	type chunk struct {
-		buf *[ChunkSize]byte
-		n   int
-		err error
+		data []byte
+		err  error
 	}
-	full, stop := make(chan chunk, readAheadChunks), make(chan struct{})
+	// One buffer is being filled and one written, besides those that wait.
+	var ring [readAheadChunks + 2]*[ChunkSize]byte
+	for i := range ring {
+		ring[i] = BorrowChunk()
+		defer ReturnChunk(ring[i])
+	}
+	full, stop, ended := make(chan chunk, readAheadChunks), make(chan struct{}), make(chan struct{})
 	go func() {
+		defer close(ended)
 		defer close(full)
-		for c := (chunk{}); c.err == nil; full <- c {
+		for i := 0; ; i = (i + 1) % len(ring) {
+			n, err := r.Read(ring[i][:])
 			select {
+			case full <- chunk{ring[i][:n], err}:
+				if err != nil {
+					return
+				}
 			case <-stop:
 				return
-			default:
 			}
-			c.buf = BorrowChunk()
-			c.n, c.err = r.Read(c.buf[:])
 		}
 	}()
 	defer func() {
 		close(stop)
-		for c := range full {
-			ReturnChunk(c.buf)
-		}
+		<-ended
 	}()
 	for c := range full {
 		n := 0
-		if c.n > 0 {
-			n, err = w.Write(c.buf[:c.n])
+		if len(c.data) > 0 {
+			n, err = w.Write(c.data)
 		}
-		ReturnChunk(c.buf)
 		switch written += int64(n); {
 		case err != nil:
 			return written, err
-		case n < c.n:
+		case n < len(c.data):
 			return written, io.ErrShortWrite
 		case c.err != nil && c.err != io.EOF: //nolint:errorlint // An error that wraps it is no clean end.
 			return written, c.err

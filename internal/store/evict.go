@@ -231,9 +231,17 @@ func (tx *Tx) trim() error {
 // Trim evicts until the cache is within its limits.
 func (s *Store) Trim(ctx context.Context) error { return s.persist(ctx, (*Tx).trim) }
 
-// TrimSoon does one turn of Trim, and leaves any more to the background.
+// TrimSoon leaves Trim to the background, but for one turn in a small cache,
+// where that is quick and likely to be all it takes.
 func (s *Store) TrimSoon() {
-	if s.Write((*Tx).trim) != nil {
+	const small = 16 * maxVictims
+	err := s.Write(func(tx *Tx) error {
+		if tx.State.Totals.Entries > small {
+			return errAgain
+		}
+		return tx.trim()
+	})
+	if err != nil {
 		s.start(&s.chores.trim, "evict", s.Trim)
 	}
 }

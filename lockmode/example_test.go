@@ -37,7 +37,7 @@ func ExampleNew() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer lock.Unlock()
+	defer lock.Unlock() //nolint:errcheck // The lock is released whatever the error.
 
 	_, err = locker.Lock(ctx, "report", 0)
 	fmt.Println("others time out:", errors.Is(err, lockmode.ErrTimeout))

@@ -160,7 +160,7 @@ func TestUnlockTwice(t *testing.T) {
 func TestModesDoNotShareLocks(t *testing.T) {
 	dir := t.TempDir()
 	for _, mode := range []Mode{None, Local, NFS} {
-		defer take(t, New(mode, dir, Options{}), "write", 0).Unlock()
+		defer take(t, New(mode, dir, Options{}), "write", 0).Unlock() //nolint:errcheck // It only has to be held.
 	}
 	if got := fmt.Sprint(names(t, dir)); got != "[write.flock write.lock]" {
 		t.Errorf("files: %s", got)

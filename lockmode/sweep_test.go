@@ -19,7 +19,7 @@ func wantSweep(t *testing.T, l Locker, dryRun bool, wantDead, wantForeign []stri
 func TestSweep(t *testing.T) {
 	each(t, func(t *testing.T, s setup) {
 		l, living, dying := s.locker(), s.start(t), s.start(t)
-		defer take(t, l, "mine", 0).Unlock()
+		defer take(t, l, "mine", 0).Unlock() //nolint:errcheck // It only has to be held.
 		living.do("lock living", "ok")
 		dying.do("lock dying", "ok")
 		dying.kill()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"time"
 
 	"github.com/fcache/fcache/internal/fsys"
@@ -68,7 +69,15 @@ func (s *Store) heal(ctx context.Context) error {
 	if s.opts.Heal == nil {
 		return nil
 	}
-	return s.opts.Heal(ctx, s.Root())
+	err := s.opts.Heal(ctx, s.Root())
+	if errors.Is(err, ErrNoCache) || errors.Is(err, ErrNotCache) || errors.Is(err, errSettings) {
+		// This handle had the cache open, so it is being removed. That is for the
+		// write to put right, as it does when any of its files is gone.
+		if _, statErr := s.Settings(); statErr == nil {
+			return fmt.Errorf("%w: %w", err, fs.ErrNotExist)
+		}
+	}
+	return err
 }
 
 // healWithRoom evicts from a full disk for the resync if the index or the totals

@@ -30,7 +30,7 @@ type handle struct {
 
 // Open opens the cache in dir, and creates it and its parents if need be. Any
 // number of processes may do so at once. It refuses a directory that holds
-// anything else with [ErrNotCache], and a cache of a newer format.
+// anything else with [ErrForeignDir], and a cache of a newer format.
 //
 // Open does not wait for the index, however large the cache. If it lowers a
 // limit, what it cannot evict at once goes in the background or with the next
@@ -89,7 +89,7 @@ func (o *options) forStore() store.Options {
 
 // Destroy removes the cache in dir: all that fcache made there, and then dir
 // itself if that leaves it empty. A missing or empty directory is no error, and
-// one that is not a cache gives [ErrNotCache]. A handle that is still open
+// one that is not a cache gives [ErrForeignDir]. A handle that is still open
 // makes the cache anew at its next write.
 func Destroy(dir string) error { return store.Destroy(dir) }
 

@@ -33,9 +33,9 @@ var (
 	// ErrNoCache says that a directory is missing or empty, and that [Open] was
 	// not to create a cache there.
 	ErrNoCache = store.ErrNoCache
-	// ErrNotCache says that a directory holds something other than a cache. It
+	// ErrForeignDir says that a directory holds something other than a cache. It
 	// was not touched.
-	ErrNotCache = store.ErrNotCache
+	ErrForeignDir = store.ErrForeignDir
 )
 
 // invalidError is an argument that is out of bounds.

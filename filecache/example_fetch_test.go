@@ -117,7 +117,7 @@ func ExampleStaleIfError() {
 	var result filecache.FetchResult
 	rate, err := c.Fetch(context.Background(), "rate", func(context.Context, *filecache.Load) error {
 		return errors.New("the bank is closed")
-	}, filecache.StaleIfError(), filecache.Outcome(&result))
+	}, filecache.StaleIfError(), filecache.Result(&result))
 	fmt.Println(string(rate), err)
 	fmt.Println("stale:", result.Stale, "because", result.LoadErr)
 	// Output:

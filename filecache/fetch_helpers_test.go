@@ -39,7 +39,7 @@ func fetchBothWays(t *testing.T, test func(*testing.T, fetchFunc)) {
 // want fetches a key, and fails the test unless that gives the value want.
 func (fetch fetchFunc) want(t *testing.T, c *filecache.Cache, key, want string, load filecache.Loader, opts ...filecache.FetchOption) (r filecache.FetchResult) {
 	t.Helper()
-	if got, err := fetch(t.Context(), c, key, load, append(opts, filecache.Outcome(&r))...); err != nil || got != want {
+	if got, err := fetch(t.Context(), c, key, load, append(opts, filecache.Result(&r))...); err != nil || got != want {
 		t.Errorf("fetching %q gave %.40q (%d bytes), %v; want %.40q (%d bytes)", key, got, len(got), err, want, len(want))
 	}
 	return r

@@ -60,7 +60,7 @@ func TestFetchStaleIfErrorCoversDeadlinesButNotCancels(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
 	defer cancel()
 	var r filecache.FetchResult
-	if got, err := fetchBytes(ctx, c, "k", fetchFailing, stale, filecache.Outcome(&r)); got != "old" || !errors.Is(r.LoadErr, context.DeadlineExceeded) {
+	if got, err := fetchBytes(ctx, c, "k", fetchFailing, stale, filecache.Result(&r)); got != "old" || !errors.Is(r.LoadErr, context.DeadlineExceeded) {
 		t.Errorf("a waiter out of time got %q, %v, with load error %v", got, err, r.LoadErr)
 	}
 	ctx, cancel = context.WithCancel(t.Context())

@@ -28,7 +28,7 @@ func TestFetchLoadsOnAMissOnly(t *testing.T) {
 			load := fetchValue(value, filecache.Meta([]byte(meta)), filecache.Tags("late"), filecache.TTL(time.Hour))
 			first := fetch.want(t, c, key, value, load, filecache.Tags("early"), filecache.TTL(time.Minute))
 			var also filecache.FetchResult
-			second := fetch.want(t, c, key, value, fetchFailing, filecache.Outcome(&also))
+			second := fetch.want(t, c, key, value, fetchFailing, filecache.Result(&also))
 			if first.Hit || !second.Hit || !also.Hit || second.Stale || first.Info.Version != second.Info.Version {
 				t.Errorf("%s: hits %t, %t, %t; versions %v, %v", key, first.Hit, second.Hit, also.Hit, first.Info.Version, second.Info.Version)
 			}
@@ -260,7 +260,7 @@ func TestFetchRefusesBadCalls(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
-	if _, err := c.Fetch(t.Context(), "", fetchFailing, filecache.Outcome(&r)); !errors.Is(err, fs.ErrInvalid) || r.Hit {
+	if _, err := c.Fetch(t.Context(), "", fetchFailing, filecache.Result(&r)); !errors.Is(err, fs.ErrInvalid) || r.Hit {
 		t.Errorf("an empty key: %v, and hit %t", err, r.Hit)
 	}
 	var kept *filecache.Load

@@ -74,8 +74,8 @@ type FetchResult struct {
 	StoreErr error
 }
 
-// Outcome has *r filled in before the Fetch returns, with zeros if it fails.
+// Result has *r filled in before the Fetch returns, with zeros if it fails.
 // Several may be given.
-func Outcome(r *FetchResult) FetchOption {
+func Result(r *FetchResult) FetchOption {
 	return fetchOption(func(o *fetchOptions) { o.outcomes = append(o.outcomes, r) })
 }

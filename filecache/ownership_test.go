@@ -32,9 +32,9 @@ func TestOtherDirectoriesAreNotTakenOver(t *testing.T) {
 		plantFile(t, file, "Signature: 8a477f597d28d172789f06886806bc55\n")
 		untouched := expectUntouched(t, dir)
 		for _, path := range []string{dir, file} {
-			expectErr(t, "Open beside "+name, errOf(filecache.Open(path)), filecache.ErrNotCache)
-			expectErr(t, "SetLock beside "+name, filecache.SetLock(path, lockmode.None), filecache.ErrNotCache)
-			expectErr(t, "Destroy beside "+name, filecache.Destroy(path), filecache.ErrNotCache)
+			expectErr(t, "Open beside "+name, errOf(filecache.Open(path)), filecache.ErrForeignDir)
+			expectErr(t, "SetLock beside "+name, filecache.SetLock(path, lockmode.None), filecache.ErrForeignDir)
+			expectErr(t, "Destroy beside "+name, filecache.Destroy(path), filecache.ErrForeignDir)
 		}
 		untouched()
 	}

@@ -231,7 +231,7 @@ func TestRefusesWhatIsNoCache(t *testing.T) {
 	documents := &fixture{T: t, dir: t.TempDir()}
 	documents.write("data/a/notes.txt", []byte("mine"))
 	empty := t.TempDir()
-	for dir, want := range map[string]error{newer.dir: settings.ErrNewerFormat, documents.dir: filecache.ErrNotCache, empty: filecache.ErrNoCache} {
+	for dir, want := range map[string]error{newer.dir: settings.ErrNewerFormat, documents.dir: filecache.ErrForeignDir, empty: filecache.ErrNoCache} {
 		before := snapshot(t, dir)
 		if report, err := fsck.Run(t.Context(), dir, fsck.Options{}); !errors.Is(err, want) || report == nil {
 			t.Errorf("Run = %v, %v; want %v", report, err, want)

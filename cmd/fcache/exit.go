@@ -70,7 +70,7 @@ func (a *app) advice(err error) string {
 	switch {
 	case errors.Is(err, filecache.ErrNoCache):
 		return ` ("fcache set" or "fcache init" creates one; --dir or FCACHE_DIR names another)`
-	case errors.Is(err, filecache.ErrNotCache), errors.Is(err, syscall.ENOTDIR):
+	case errors.Is(err, filecache.ErrForeignDir), errors.Is(err, syscall.ENOTDIR):
 		return " (check --dir and FCACHE_DIR)"
 	case errors.Is(err, filecache.ErrLockTimeout):
 		return " (try again, or raise --lock-timeout)"

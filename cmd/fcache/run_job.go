@@ -125,7 +125,7 @@ func (j *runJob) attempt(ctx context.Context) error {
 			l.Skip()
 		}
 		return nil
-	}, filecache.Validate(j.acceptable), filecache.WaitIf(wait), filecache.Outcome(&outcome))
+	}, filecache.Validate(j.acceptable), filecache.WaitIf(wait), filecache.Result(&outcome))
 	if err == nil {
 		defer record.Close()
 	}

@@ -42,7 +42,7 @@ type Options[K, V any] struct {
 	Skip func(K, V) bool
 
 	// Fetch holds further options for every call: tags, validators, serving
-	// stale results. An Outcome here would be shared by concurrent calls.
+	// stale results. A Result here would be shared by concurrent calls.
 	Fetch []filecache.FetchOption
 }
 

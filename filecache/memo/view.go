@@ -106,7 +106,7 @@ func (v *View[T]) fetch(ctx context.Context, key string, produce producer[T], op
 		}
 		if last == nil {
 			last = &filecache.FetchResult{}
-			opts = append(slices.Clip(opts), filecache.Outcome(last))
+			opts = append(slices.Clip(opts), filecache.Result(last))
 			continue
 		}
 		// Rejecting this version alone lets all who found it share one load.

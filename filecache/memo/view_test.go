@@ -76,7 +76,7 @@ func TestWhatNoLongerDecodesIsAMiss(t *testing.T) {
 				t.Errorf("%T: Get of %q gave %v, %v", codec, stored, got, err)
 			}
 			var r filecache.FetchResult
-			if got, err := v.Fetch(t.Context(), "k", giving(pair{A: "new"}), filecache.Outcome(&r)); err != nil || got.A != "new" || r.Hit {
+			if got, err := v.Fetch(t.Context(), "k", giving(pair{A: "new"}), filecache.Result(&r)); err != nil || got.A != "new" || r.Hit {
 				t.Errorf("%T: Fetch of %q gave %v, %v, hit %t", codec, stored, got, err, r.Hit)
 			}
 			if got, err := v.Get("k"); err != nil || got.A != "new" {

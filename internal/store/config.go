@@ -93,7 +93,7 @@ func (s *Store) reload() (*config, error) {
 		text, file, err = fsys.ReadFile(s.fs, settings.FileName, maxSettings)
 	}
 	if errors.Is(err, syscall.ENOTDIR) {
-		return nil, fmt.Errorf("%s is %w: it is a file, not a directory", s.Root(), ErrNotCache)
+		return nil, fmt.Errorf("%s is %w: it is a file, not a directory", s.Root(), ErrForeignDir)
 	} else if err != nil {
 		return nil, err
 	}

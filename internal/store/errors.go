@@ -13,7 +13,7 @@ var (
 	ErrReadOnly    = errors.New("cache is read-only")
 	ErrClosed      = errors.New("already closed")
 	ErrNoCache     = errors.New("no cache is there")
-	ErrNotCache    = errors.New("not a cache")
+	ErrForeignDir  = errors.New("not a cache")
 )
 
 // miss is a reason for ErrNotFound.

@@ -70,7 +70,7 @@ func (s *Store) heal(ctx context.Context) error {
 		return nil
 	}
 	err := s.opts.Heal(ctx, s.Root())
-	if errors.Is(err, ErrNoCache) || errors.Is(err, ErrNotCache) || errors.Is(err, errSettings) {
+	if errors.Is(err, ErrNoCache) || errors.Is(err, ErrForeignDir) || errors.Is(err, errSettings) {
 		// This handle had the cache open, so it is being removed. That is for the
 		// write to put right, as it does when any of its files is gone.
 		if _, statErr := s.Settings(); statErr == nil {

@@ -85,7 +85,7 @@ func (s *Store) recognized() bool {
 }
 
 func (s *Store) notCache(c content) error {
-	return fmt.Errorf("%s is %w: it holds other files, such as %q; choose a new or empty directory", s.Root(), ErrNotCache, c.sample)
+	return fmt.Errorf("%s is %w: it holds other files, such as %q; choose a new or empty directory", s.Root(), ErrForeignDir, c.sample)
 }
 
 // openWithoutSettings makes a new cache, or says why it will not.

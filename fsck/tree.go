@@ -7,15 +7,12 @@ import (
 	"io/fs"
 	"path"
 	"runtime"
-	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
-	"github.com/fcache/fcache/internal/journal"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/tree"
 )
 
@@ -151,45 +148,4 @@ func (r *run) atHome(c child, base string) (entry.ID, bool) {
 	previous := r.settings.PreviousDepth
 	return id, ok && c.info.Mode.IsRegular() &&
 		(c.name == tree.Path(id, r.settings.Depth) || previous >= 0 && c.name == tree.Path(id, previous))
-}
-
-// progress tells the caller, and the next run, how far this one has got.
-type progress struct {
-	*run
-	parts []part
-
-	mu   sync.Mutex
-	work int
-	done []bool
-	// unbroken is how many parts are done from the first on.
-	unbroken int
-}
-
-func (p *progress) advance(work int) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.work += work; p.Progress != nil {
-		p.Progress(p.work, len(p.parts)*(1+compareCost))
-	}
-}
-
-func (p *progress) finish(i int) error {
-	p.advance(compareCost)
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.done[i] = true
-	before := p.unbroken
-	for p.unbroken < len(p.done) && p.done[p.unbroken] {
-		p.unbroken++
-	}
-	if p.DryRun || !p.state.Has(journal.ResyncDue) || p.unbroken == before {
-		return nil
-	}
-	return p.store.Write(func(tx *store.Tx) error {
-		if !p.sameRound(&tx.State) {
-			return errOvertaken
-		}
-		tx.State.ResyncNext = int64(p.parts[p.unbroken-1].last) + 1
-		return tx.Save()
-	})
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/owner"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
@@ -159,3 +160,6 @@ func (s *Store) Path(id entry.ID) string {
 // patience is how long to wait for a lock that is held for the cache's upkeep,
 // which a caller who asked not to wait for other writers did not have in mind.
 func (s *Store) patience() time.Duration { return max(s.opts.LockTimeout, 5*time.Second) }
+
+// bootOn is never 0, and keeps the low bits in which neighbouring devices differ.
+func bootOn(device uint64) int64 { return int64((owner.Boot()^device)<<1) | 1 }

@@ -162,31 +162,3 @@ func (s *Store) Relay(ctx context.Context) error {
 	}
 	return s.Write(func(tx *Tx) error { return tx.configure(func(set *settings.Settings) { set.PreviousDepth = -1 }) })
 }
-
-// walkEntries calls f for each entry file that lies depth levels below dir, or
-// at any level if depth is negative.
-func walkEntries(from fsys.FS, dir string, depth int, f func(entry.ID) error) error {
-	return ignoreAbsent(from.List(dir, false, func(name string, info fsys.Info) error {
-		if depth != 0 && info.Mode.IsDir() && tree.IsLevel(name) {
-			return walkEntries(from, dir+"/"+name, depth-1, f)
-		}
-		if id, ok := entry.ParseID(name); ok && depth <= 0 && info.Mode.IsRegular() {
-			return f(id)
-		}
-		return nil
-	}))
-}
-
-// prune removes the empty directories that lie more than keep levels below dir.
-func prune(from fsys.FS, dir string, keep int) error {
-	err := from.List(dir, false, func(name string, info fsys.Info) error {
-		if info.Mode.IsDir() && tree.IsLevel(name) {
-			return prune(from, dir+"/"+name, keep-1)
-		}
-		return nil
-	})
-	if keep < 0 {
-		_ = from.RemoveDir(dir) // It may hold what is not ours.
-	}
-	return ignoreAbsent(err)
-}

@@ -1,12 +1,10 @@
 package store
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"time"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
@@ -125,15 +123,6 @@ func (d *Draft) Finish(h *entry.Header) error {
 	return nil
 }
 
-// ExpiryAfter returns the Expires of an entry that lives for ttl from now.
-func ExpiryAfter(ttl time.Duration) int64 {
-	if ttl == 0 {
-		return 0
-	}
-	now := time.Now().UnixNano()
-	return max(now+min(int64(ttl), entry.Never-1-now), 1)
-}
-
 func (d *Draft) writeHeader(h *entry.Header) error {
 	buf := entry.BorrowChunk()
 	defer entry.ReturnChunk(buf)
@@ -217,45 +206,6 @@ func (d *Draft) Seal() (Change, error) {
 	err := d.file.Close()
 	d.file = nil
 	return Change{ID: d.id, Record: &d.record, From: d.temp}, err
-}
-
-// Install makes a finished draft the entry, if cond, which may be nil, holds.
-func (d *Draft) Install(cond Condition) error {
-	if _, err := d.Seal(); err != nil {
-		return err
-	}
-	install := func() error {
-		defer d.unpin()
-		return d.s.persist(context.Background(), func(tx *Tx) error { return tx.install(d, cond) })
-	}
-	err := install()
-	// A Full error from min-free is not one that more evicting could cure.
-	if fsys.Full(err) && !errors.Is(err, errMinFree) {
-		err = d.withRoom(0, install)
-	}
-	if err != nil {
-		return err
-	}
-	d.Discard() // The old file may have taken its name.
-	return d.s.syncEntries(d.id)
-}
-
-func (d *Draft) unpin() {
-	for _, f := range d.pinned {
-		_ = f.Close()
-	}
-	d.pinned = nil
-}
-
-// follow holds the draft to settings that changed while it was written.
-func (d *Draft) follow(c *config) error {
-	if c.Umask != d.conf.Umask {
-		if err := c.dir.Chmod(d.temp, c.dir.FileMode()); err != nil {
-			return err
-		}
-	}
-	d.conf = c
-	return fits(c, d.size)
 }
 
 // Discard removes the draft's file, unless it was installed.

@@ -1,6 +1,10 @@
 package store
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/fcache/fcache/internal/fsys"
+)
 
 // The errors that package filecache exports, and describes.
 var (
@@ -37,3 +41,10 @@ var (
 type settingsError struct{ error }
 
 func (e settingsError) Unwrap() []error { return []error{e.error, errSettings} }
+
+func ignoreAbsent(err error) error {
+	if fsys.Absent(err) {
+		return nil
+	}
+	return err
+}

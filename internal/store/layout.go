@@ -142,66 +142,6 @@ func (s *Store) defaults() settings.Settings {
 	return set
 }
 
-// RestoreLayout puts back whatever is missing of the root, the settings, the
-// fixed directories and the tag.
-func (s *Store) RestoreLayout() error { return s.restore(byCaller) }
-
-func (s *Store) restore(w who) error {
-	c, err := s.reload()
-	if errors.Is(err, fs.ErrNotExist) && w == byCaller && !s.opts.StayGone {
-		if err = s.restoreSettings(s.conf.Load()); err == nil {
-			c, err = s.reload()
-		}
-	}
-	if err != nil {
-		return err
-	}
-	for _, dir := range []string{tree.Temp, tree.Index, tree.KeyLocks, tree.Loads} {
-		if err := c.dir.MakeDirs(dir); err != nil {
-			return err
-		}
-	}
-	if _, err := s.fs.Stat(tree.Tag); errors.Is(err, fs.ErrNotExist) {
-		return s.RestoreTag()
-	}
-	return nil
-}
-
-// RestoreTag writes the tag file.
-func (s *Store) RestoreTag() error {
-	return replaceFile(s.Dir(), tree.Tag, []byte(tree.TagText), false)
-}
-
-// restoreSettings writes a settings file unless someone else gets there first.
-// No lock can decide that, as the settings say which lock to take.
-func (s *Store) restoreSettings(c *config) error {
-	if err := makeRoot(s.Root(), c.Umask); err != nil {
-		return err
-	}
-	content, err := s.content()
-	if err != nil {
-		return err
-	}
-	if content.strange && !s.recognized() {
-		return s.notCache(content)
-	}
-	temp := tree.TempName(tree.RootTemp)
-	if err := c.dir.WriteNew(temp, c.text, true); err != nil {
-		return err
-	}
-	defer c.dir.Remove(temp) //nolint:errcheck // A sweep takes what is left.
-	if err = c.dir.Link(temp, settings.FileName); err != nil {
-		if _, statErr := c.dir.Stat(settings.FileName); statErr == nil || errors.Is(err, fs.ErrExist) {
-			return nil
-		}
-		err = c.dir.Rename(temp, settings.FileName) // The file system has no links.
-	}
-	if err != nil {
-		return err
-	}
-	return errors.Join(conformRoot(c.dir), c.dir.SyncDir("."))
-}
-
 // replaceFile puts a file in the root, whole or not at all.
 func replaceFile(d fsys.Dir, name string, data []byte, sync bool) error {
 	temp := tree.TempName(tree.RootTemp)

@@ -4,12 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
-	"github.com/fcache/fcache/internal/owner"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )
@@ -22,12 +20,7 @@ const (
 
 	// forever is the timeout that leaves the waiting to a context.
 	forever time.Duration = -1
-	// maxRestores bounds the race with an rm -rf that is still going on.
-	maxRestores = 20
 )
-
-// bootOn is never 0, and keeps the low bits in which neighbouring devices differ.
-func bootOn(device uint64) int64 { return int64((owner.Boot()^device)<<1) | 1 }
 
 func (s *Store) lockers(mode lockmode.Mode, dir fsys.Dir) (locks, keys lockmode.Locker) {
 	o := lockmode.Options{Perm: dir.FileMode(), Prepare: dir.Prepare, Root: s.Root()}
@@ -101,28 +94,4 @@ func (s *Store) lockKey(ctx context.Context, purpose string, id entry.ID, timeou
 // them retries; a Condition is what makes each atomic.
 func (s *Store) LockForUpdate(name entry.Name) (lockmode.Lock, error) {
 	return s.lockKey(context.Background(), "update-", name.ID(), s.opts.LockTimeout)
-}
-
-// who says on whose behalf work is done.
-type who bool
-
-const (
-	byCaller who = true
-	// Work in the background never brings back a cache that was removed.
-	inBackground who = false
-)
-
-// restoring runs f, and again after putting back whatever of the cache's
-// layout f may have missed.
-func (s *Store) restoring(w who, f func() error) error {
-	err := f()
-	for try := 0; errors.Is(err, fs.ErrNotExist) && try < maxRestores; try++ {
-		time.Sleep(time.Duration(try*try) * 100 * time.Microsecond)
-		if err = s.restore(w); err == nil {
-			err = f()
-		} else if w == inBackground {
-			break
-		}
-	}
-	return err
 }

@@ -5,59 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path"
-	"time"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
-	"github.com/fcache/fcache/internal/query"
-	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )
-
-// DefaultExpiry in a header's Expires stands for the cache's default lifetime.
-const DefaultExpiry = -1
-
-// Condition says, under the write lock, whether a write may replace old, which
-// is nil if there is no entry with a sound header. It returns ErrConflict if not.
-type Condition func(tx *Tx, old *entry.Header) error
-
-func conflictUnless(met bool) error {
-	if met {
-		return nil
-	}
-	return ErrConflict
-}
-
-// IfVersion holds if a read would find version v or, for 0, would miss.
-func IfVersion(v uint64) Condition {
-	return func(tx *Tx, old *entry.Header) error {
-		if old == nil || old.Expired(time.Now().UnixNano()) {
-			return conflictUnless(v == 0)
-		}
-		if v != 0 {
-			return conflictUnless(v == old.Version)
-		}
-		value, _, err := tx.s.OpenValue(old.ID(), old.Name)
-		if err == nil {
-			_ = value.Close()
-			return ErrConflict
-		}
-		if errors.Is(err, ErrNotFound) {
-			return nil
-		}
-		return err
-	}
-}
-
-// IfStill holds if the entry is as a read saw it. A header without a version
-// stands for none.
-func IfStill(seen entry.Header) Condition {
-	return func(_ *Tx, old *entry.Header) error {
-		return conflictUnless(old == nil && seen.Version == 0 || old != nil && old.Same(&seen))
-	}
-}
 
 // Put stores a value.
 func (s *Store) Put(h *entry.Header, value []byte, cond Condition) error {
@@ -147,110 +100,41 @@ func (tx *Tx) pin(d *Draft, victims []Change) {
 	}
 }
 
-// Delete removes an entry, if it is there.
-func (s *Store) Delete(name entry.Name) error { return s.remove(name.ID()) }
-
-func (s *Store) remove(id entry.ID) error {
-	err := s.persist(context.Background(), func(tx *Tx) error {
-		old, err := tx.occupant(id)
-		if err == nil {
-			err = tx.voidLoad(id)
-		}
-		if err != nil || !old.exists {
-			return err
-		}
-		return tx.Apply([]Change{{ID: id, Old: old.room}})
-	})
+// Install makes a finished draft the entry, if cond, which may be nil, holds.
+func (d *Draft) Install(cond Condition) error {
+	if _, err := d.Seal(); err != nil {
+		return err
+	}
+	install := func() error {
+		defer d.unpin()
+		return d.s.persist(context.Background(), func(tx *Tx) error { return tx.install(d, cond) })
+	}
+	err := install()
+	// A Full error from min-free is not one that more evicting could cure.
+	if fsys.Full(err) && !errors.Is(err, errMinFree) {
+		err = d.withRoom(0, install)
+	}
 	if err != nil {
 		return err
 	}
-	return s.syncEntries(id)
+	d.Discard() // The old file may have taken its name.
+	return d.s.syncEntries(d.id)
 }
 
-// SetExpiry stores a copy of a live entry with another expiry, as an entry's
-// file is never changed in place.
-func (s *Store) SetExpiry(name entry.Name, expires int64) error {
-	err := ErrConflict
-	for errors.Is(err, ErrConflict) {
-		err = s.copyWithExpiry(name, expires)
+func (d *Draft) unpin() {
+	for _, f := range d.pinned {
+		_ = f.Close()
 	}
-	return err
+	d.pinned = nil
 }
 
-func (s *Store) copyWithExpiry(name entry.Name, expires int64) error {
-	d, err := s.NewDraft(name)
-	if err != nil {
-		return err
-	}
-	defer d.Discard()
-	value, old, err := s.OpenValue(d.id, name)
-	if err != nil {
-		return err
-	}
-	defer value.Close()
-	if old.Expired(time.Now().UnixNano()) {
-		return ErrExpired
-	}
-	h := old
-	h.Expires, d.retimed = expires, true
-	d.Expect(&h)
-	if _, err := value.CopyTo(d, 0); errors.Is(err, entry.ErrDamaged) {
-		return s.ReadError(d.id, err)
-	} else if err != nil {
-		return err
-	}
-	if err := d.Finish(&h); err != nil {
-		return err
-	}
-	return d.Install(IfStill(old))
-}
-
-// maxMends is how many repairs one write may call for before it gives up.
-const maxMends = 4
-
-// persist runs f under the write lock until it is through, and between its
-// turns does the upkeep that it depends on.
-func (s *Store) persist(ctx context.Context, f func(*Tx) error) error {
-	for mends := 0; ; {
-		if s.overloaded.Load() {
-			s.foldNow(ctx)
-		}
-		err := s.Write(f)
-		switch {
-		case err == nil:
-			return nil
-		case errors.Is(err, errAgain):
-			err = ctx.Err()
-		case mends == maxMends:
-		case errors.Is(err, errNoVictims) && mends == 0:
-			mends, err = mends+1, s.Fold(ctx) // That corrects the totals.
-			if errors.Is(err, query.ErrDamaged) {
-				err = nil // The fold has asked for a resync.
-			}
-		case errors.Is(err, errNoVictims), errors.Is(err, query.ErrDamaged), errors.Is(err, errResyncFirst):
-			mends, err = mends+1, s.mend(ctx, err)
-		}
-		if err != nil {
+// follow holds the draft to settings that changed while it was written.
+func (d *Draft) follow(c *config) error {
+	if c.Umask != d.conf.Umask {
+		if err := c.dir.Chmod(d.temp, c.dir.FileMode()); err != nil {
 			return err
 		}
 	}
-}
-
-// syncEntries makes the directories of some entries durable, if the handle was
-// asked to. The journal needs no sync: a restart makes a resync due.
-func (s *Store) syncEntries(ids ...entry.ID) error {
-	if !s.opts.Sync {
-		return nil
-	}
-	c, done := s.conf.Load(), map[string]bool{}
-	for _, id := range ids {
-		// While the tree is re-laid, an entry has also left a directory at the old depth.
-		for dir := path.Dir(tree.Path(id, max(c.Depth, c.PreviousDepth))); !done[dir]; dir = path.Dir(dir) {
-			done[dir] = true
-			if err := c.dir.SyncDir(dir); err != nil && !errors.Is(err, fs.ErrNotExist) {
-				return fmt.Errorf("the change was made, but may not outlast a power cut: %w", err)
-			}
-		}
-	}
-	return nil
+	d.conf = c
+	return fits(c, d.size)
 }

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -11,27 +10,7 @@ import (
 	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
-	"github.com/fcache/fcache/internal/tree"
-	"github.com/fcache/fcache/lockmode"
 )
-
-// Filter picks entries.
-type Filter struct {
-	// Namespace counts unless AllNamespaces is set.
-	Namespace     string
-	AllNamespaces bool
-	// Prefix and Tag count unless they are empty.
-	Prefix, Tag string
-}
-
-func (f *Filter) matchesName(n entry.Name) bool {
-	return (f.AllNamespaces || n.Namespace == f.Namespace) && len(n.Key) >= len(f.Prefix) && n.Key[:len(f.Prefix)] == f.Prefix
-}
-
-// Matches reports whether the filter picks an entry.
-func (f *Filter) Matches(h *entry.Header) bool {
-	return f.matchesName(h.Name) && (f.Tag == "" || slices.Contains(h.Tags, f.Tag))
-}
 
 // DeleteAll removes the entries that a filter picks, and returns how many.
 func (s *Store) DeleteAll(ctx context.Context, f Filter) (int64, error) {
@@ -122,96 +101,22 @@ func (tx *Tx) removeRows(rows []query.Row, watch *Watch, match func(*entry.Heade
 	return ids, tx.Apply(changes)
 }
 
-// Clear removes every entry. For readers they go all at once, as the tree is
-// renamed away. Other NFS clients would go on using a renamed directory, so
-// there they go one by one.
-func (s *Store) Clear(ctx context.Context) error {
-	var trash string
-	all := Filter{AllNamespaces: true}
-	err := s.persist(ctx, func(tx *Tx) (err error) {
-		if err = ctx.Err(); err == nil {
-			err = tx.voidLoads(all)
+// Delete removes an entry, if it is there.
+func (s *Store) Delete(name entry.Name) error { return s.remove(name.ID()) }
+
+func (s *Store) remove(id entry.ID) error {
+	err := s.persist(context.Background(), func(tx *Tx) error {
+		old, err := tx.occupant(id)
+		if err == nil {
+			err = tx.voidLoad(id)
 		}
-		if err == nil && tx.conf.Lock != lockmode.NFS {
-			trash, err = tx.clear()
-		}
-		return err
-	})
-	if s.conf.Load().Lock == lockmode.NFS && err == nil {
-		if _, err = s.removeAll(ctx, all.Matches, false); !errors.Is(err, query.ErrDamaged) {
+		if err != nil || !old.exists {
 			return err
 		}
-	}
-	if fsys.Full(err) || errors.Is(err, query.ErrDamaged) {
-		return walkEntries(s.fs, tree.Data, -1, func(id entry.ID) error { return cmp.Or(s.remove(id), ctx.Err()) })
-	}
-	if err == nil && s.opts.Sync {
-		err = s.fs.SyncDir(".")
-	}
-	if err == nil && trash != "" {
-		err = removeTree(ctx, s.Dir(), trash, tree.Data)
-	}
-	if err == nil {
-		s.shrinkIndex(ctx)
-	}
-	return err
-}
-
-// clear moves the tree to the trash, and returns its name there, if it had one.
-func (tx *Tx) clear() (trash string, err error) {
-	if err := tx.conf.dir.MakeDirs(tree.Trash); err != nil {
-		return "", err
-	}
-	st := &tx.State
-	st.Totals, st.Drift, st.NextDeadline = journal.Totals{}, journal.Totals{}, entry.Never
-	st.Clears++
-	ops := tx.ops[:0].Clear()
-	if err := tx.record(ops, journal.Pending); err != nil {
-		return "", err
-	}
-	if trash, err = tx.trashTree(); err != nil {
-		_ = tx.settle(ops) // If not now, then by the next holder.
-		return "", err
-	}
-	return trash, tx.finish()
-}
-
-func (tx *Tx) hasTree() (bool, error) {
-	info, err := tx.conf.dir.Stat(tree.Data)
-	return err == nil && info.Mode.IsDir(), ignoreAbsent(err)
-}
-
-func (tx *Tx) trashTree() (string, error) {
-	if has, err := tx.hasTree(); !has {
-		return "", err
-	}
-	name := tree.TempName(tree.Trash + "/")
-	return name, tx.conf.dir.Move(tree.Data, name)
-}
-
-// removeTree removes the entry files and the directories of a tree. Anything
-// else stays, or is moved to the same place under keep, if that is given.
-func removeTree(ctx context.Context, d fsys.Dir, dir, keep string) error {
-	err := d.List(dir, false, func(name string, info fsys.Info) error {
-		child, kept := dir+"/"+name, keep
-		if keep != "" {
-			kept += "/" + name
-		}
-		_, isEntry := entry.ParseID(name)
-		switch {
-		case ctx.Err() != nil:
-			return ctx.Err()
-		case isEntry && info.Mode.IsRegular():
-			return ignoreAbsent(d.Remove(child))
-		case tree.IsLevel(name) && info.Mode.IsDir():
-			return removeTree(ctx, d, child, kept)
-		case keep != "":
-			if _, err := d.Stat(kept); fsys.Absent(err) {
-				_ = d.Move(child, kept) // Else it is safe where it is.
-			}
-		}
-		return nil
+		return tx.Apply([]Change{{ID: id, Old: old.room}})
 	})
-	_ = d.RemoveDir(dir) // It may hold what is not ours.
-	return ignoreAbsent(err)
+	if err != nil {
+		return err
+	}
+	return s.syncEntries(id)
 }

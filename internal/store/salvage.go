@@ -75,8 +75,6 @@ func (s *Store) depthInJournal() int {
 	return int(log.Last.State.Depth)
 }
 
-var errFound = errors.New("found")
-
 // depthOfTree returns the depth of the first sound entry that it comes upon.
 func (s *Store) depthOfTree() (depth int, found bool) {
 	var search func(dir string, level int) error

@@ -5,13 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
-	"github.com/fcache/fcache/internal/tree"
 )
 
 // scanPage rows take some milliseconds under the index lock, and some
@@ -95,67 +92,4 @@ func (s *Store) LastUsed(id entry.ID) (used int64, err error) {
 		return err
 	})
 	return used, err
-}
-
-// Watch tells which entries were written or removed after the index was read.
-// The journal hears of a change before the tree does, so a file that was looked
-// at before an Update, and is not Touched after it, was not in a write.
-type Watch struct {
-	asOf    journal.Position
-	touched map[entry.ID]bool
-	lost    bool
-}
-
-// Update reads what the journal has gained. It needs no lock.
-func (w *Watch) Update(s *Store) {
-	if w.lost {
-		return
-	}
-	if w.touched == nil {
-		w.touched = map[entry.ID]bool{}
-	}
-	note := func(op journal.Op) {
-		if op.Kind == journal.Put || op.Kind == journal.Delete {
-			w.touched[op.ID] = true
-		}
-		w.lost = w.lost || op.Kind == journal.Clear
-	}
-	reading, err := s.conf.Load().journal.Read(w.asOf, note)
-	w.asOf = reading.End
-	if errors.Join(err, reading.InFlight.Each(note)) != nil {
-		w.lost = true
-	}
-}
-
-// Lost reports whether the watch cannot tell any more, as after a fold or a Clear.
-func (w *Watch) Lost() bool { return w.lost }
-
-// Touched reports whether an entry may have changed.
-func (w *Watch) Touched(id entry.ID) bool { return w.lost || w.touched[id] }
-
-func (s *Store) fileSize(name string) int64 {
-	info, _ := s.fs.Stat(name) // What is not there takes nothing.
-	return (info.Size + journal.BlockSize - 1) / journal.BlockSize * journal.BlockSize
-}
-
-func (s *Store) journalSize() int64 { return s.fileSize(tree.Journal(0)) + s.fileSize(tree.Journal(1)) }
-
-// DiskUse estimates what du would say of a cache with the given totals, and
-// returns the free space on its volume.
-func (s *Store) DiskUse(totals journal.Totals) (used, free int64, err error) {
-	const (
-		fixedBlocks = 10 // the root, its directories and its small files
-		perName     = 56 // in a directory, whose blocks are not full
-	)
-	used = totals.Disk + s.fileSize(tree.Database) + s.journalSize() + fixedBlocks*journal.BlockSize
-	dirs := int64(1)
-	for level := range s.conf.Load().Depth {
-		// This is close to how many of a level's directories random IDs reach.
-		all := float64(int64(16) << (4 * level))
-		dirs = int64(all * -math.Expm1(-float64(totals.Entries)/all))
-		used += dirs * journal.BlockSize
-	}
-	used += max(totals.Entries*perName-dirs*journal.BlockSize, 0)
-	v, err := fsys.VolumeOf(s.Root())
-	return used, v.Free, err
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
@@ -25,39 +24,6 @@ const (
 
 	quarantineTime = 7 * 24 * time.Hour
 )
-
-// heartbeat touches a file until it is stopped.
-type heartbeat struct {
-	mu    sync.Mutex
-	timer *time.Timer // nil once stopped
-}
-
-func startHeartbeat(f fsys.File) *heartbeat {
-	h := &heartbeat{}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.timer = time.AfterFunc(beatInterval, func() {
-		h.mu.Lock()
-		defer h.mu.Unlock()
-		if h.timer != nil {
-			_ = f.SetModTime(time.Now().UnixNano()) // At worst the write fails, cleanly.
-			h.timer.Reset(beatInterval)
-		}
-	})
-	return h
-}
-
-func (h *heartbeat) stop() {
-	if h == nil {
-		return
-	}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if h.timer != nil {
-		h.timer.Stop()
-		h.timer = nil
-	}
-}
 
 // Leftover is something that a sweep came upon.
 type Leftover struct {

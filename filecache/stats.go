@@ -1,0 +1,49 @@
+package filecache
+
+import (
+	"context"
+
+	"github.com/fcache/fcache/internal/journal"
+)
+
+// Stats describes a whole cache, and counts what all its users have done since
+// it was made. Other handles' hits and misses show within a second. The counters
+// start again from zero if the journal is lost.
+type Stats struct {
+	// Entries and Bytes are what the limits apply to: the number of entries and
+	// the sum of their values' sizes, with expired ones that are still there.
+	Entries, Bytes int64
+	// DiskBytes estimates the space that the entries, their directories and the
+	// index take, in 4 KiB blocks. FreeBytes is what is free on the volume.
+	DiskBytes, FreeBytes int64
+	Hits, Misses, Writes int64
+	// Evictions counts the entries that were removed to make room, and Expiries
+	// those that were removed because they had expired.
+	Evictions, Expiries int64
+	// StoreFailures counts the values that [Cache.Fetch] loaded but could not store.
+	StoreFailures int64
+	// Resyncing says that the index is being checked against the files, as after
+	// a restart of the system, and that the totals may yet change.
+	Resyncing bool
+}
+
+// Stats returns the statistics of the whole cache, also when called on a
+// namespace. It takes the same short time at any size, unless the index was
+// lost and has to be rebuilt first.
+func (c *Cache) Stats() (Stats, error) {
+	if err := c.usable(); err != nil {
+		return Stats{}, err
+	}
+	st, err := c.store.SettledState(context.Background())
+	if err != nil {
+		return Stats{}, err
+	}
+	n := st.Counters
+	stats := Stats{
+		Entries: st.Totals.Entries, Bytes: st.Totals.Bytes, Hits: n.Hits, Misses: n.Misses, Writes: n.Writes,
+		Evictions: n.Evictions, Expiries: n.Expiries, StoreFailures: n.StoreFailures, Resyncing: st.Has(journal.ResyncDue),
+	}
+	stats.StoreFailures += c.store.UnrecordedFailures()
+	stats.DiskBytes, stats.FreeBytes, err = c.store.DiskUse(st.Totals)
+	return stats, err
+}

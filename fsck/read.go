@@ -1,0 +1,95 @@
+package fsck
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"syscall"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+// reading is what a look into a file found.
+type reading struct {
+	child
+	// exists is false also if something else than a regular file is there.
+	exists bool
+	// header has a version if it is sound.
+	header entry.Header
+	damage error
+	// unreadable is set if this user may not open the file.
+	unreadable error
+}
+
+// read looks into a regular file. It reads the whole value if asked to, or if
+// the file's time is not the one that its writer gave it.
+func (w *walk) read(name string) (reading, error) {
+	r := reading{child: child{name: name}}
+	if w.store.Remote() {
+		w.dir.Refresh(path.Dir(name))
+	}
+	info, err := w.dir.Stat(name) // Lest a pipe be opened.
+	if r.info = info; err == nil && info.Mode.IsRegular() {
+		err = w.readFile(&r)
+		r.exists = true
+	}
+	switch {
+	case errors.Is(err, entry.ErrDamaged):
+		r.damage = err
+	case errors.Is(err, fs.ErrPermission):
+		r.unreadable = err
+	case fsys.Absent(err), fsys.Stale(err):
+		r.exists, r.info = false, fsys.Info{}
+	case errors.Is(err, syscall.EIO):
+		r.damage = err // A bad sector is one entry's loss.
+	case err != nil:
+		return r, fmt.Errorf("reading %s: %w", w.store.Abs(name), err)
+	}
+	return r, nil
+}
+
+// readHome looks into the file in an entry's place.
+func (w *walk) readHome(id entry.ID) (reading, error) {
+	if depth := w.settings.PreviousDepth; depth >= 0 {
+		if r, err := w.read(tree.Path(id, depth)); err != nil || r.exists {
+			return r, err
+		}
+	}
+	return w.read(tree.Path(id, w.settings.Depth))
+}
+
+func (w *walk) readFile(r *reading) error {
+	f, err := w.dir.Open(r.name, fsys.Read)
+	if err != nil {
+		return err
+	}
+	if r.info, err = f.Stat(); err != nil {
+		return errors.Join(err, f.Close())
+	}
+	var value *entry.Value
+	if value, r.header, err = entry.OpenValue(keepOpen{f}, entry.Name{}); err == nil {
+		touched := !r.header.HasModTime(r.info.ModTime)
+		if touched || w.Verify {
+			_, err = value.CopyTo(cancellable{w.ctx}, 0)
+		}
+		// The right time spares the next run this read.
+		if touched && err == nil && !w.DryRun && f.SetModTime(r.header.ModTime()) == nil {
+			r.info, err = f.Stat()
+		}
+	}
+	_ = f.Close()
+	return err
+}
+
+type keepOpen struct{ fsys.File }
+
+func (keepOpen) Close() error { return nil }
+
+// cancellable discards what is written to it, until a context ends.
+type cancellable struct{ ctx context.Context }
+
+func (c cancellable) Write(p []byte) (int, error) { return len(p), c.ctx.Err() }

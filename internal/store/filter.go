@@ -1,0 +1,25 @@
+package store
+
+import (
+	"slices"
+
+	"github.com/fcache/fcache/internal/entry"
+)
+
+// Filter picks entries.
+type Filter struct {
+	// Namespace counts unless AllNamespaces is set.
+	Namespace     string
+	AllNamespaces bool
+	// Prefix and Tag count unless they are empty.
+	Prefix, Tag string
+}
+
+func (f *Filter) matchesName(n entry.Name) bool {
+	return (f.AllNamespaces || n.Namespace == f.Namespace) && len(n.Key) >= len(f.Prefix) && n.Key[:len(f.Prefix)] == f.Prefix
+}
+
+// Matches reports whether the filter picks an entry.
+func (f *Filter) Matches(h *entry.Header) bool {
+	return f.matchesName(h.Name) && (f.Tag == "" || slices.Contains(h.Tags, f.Tag))
+}

@@ -98,7 +98,8 @@ func (l *Load) leaveCache() {
 	l.draft = nil
 }
 
-// ReadFrom adds all of r to the value. If r fails, so does the Fetch.
+// ReadFrom adds all of r to the value. If r fails, so does the Fetch. After an
+// error, more may have been read from r than the count says.
 func (l *Load) ReadFrom(r io.Reader) (int64, error) {
 	n, err := entry.Copy(l, r, entry.FileSize(r))
 	if l.err == nil {

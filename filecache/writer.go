@@ -68,7 +68,8 @@ func (w *Writer) Write(p []byte) (int, error) {
 	return n, w.fail(err)
 }
 
-// ReadFrom implements [io.ReaderFrom]. If r fails, the value is given up.
+// ReadFrom implements [io.ReaderFrom]. If r fails, the value is given up. After
+// an error, more may have been read from r than the count says.
 func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
 	if w.err != nil {
 		return 0, w.err

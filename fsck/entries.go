@@ -138,7 +138,6 @@ func (w *walk) acceptEdit(p *plan, h entry.Header, file reading) error {
 	if err := p.draft.Finish(&h); err != nil {
 		return err
 	}
-	change, err := p.draft.Seal()
-	p.change = &change
-	return err
+	p.change = new(p.draft.Change())
+	return p.draft.Seal()
 }

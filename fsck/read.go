@@ -74,7 +74,7 @@ func (w *walk) readFile(r *reading) error {
 	if value, r.header, err = entry.OpenValue(keepOpen{f}, entry.Name{}); err == nil {
 		touched := !r.header.HasModTime(r.info.ModTime)
 		if touched || w.Verify {
-			_, err = value.CopyTo(cancellable{w.ctx}, 0)
+			_, err = value.CopyTo(cancellable{w.ctx})
 		}
 		// The right time spares the next run this read.
 		if touched && err == nil && !w.DryRun && f.SetModTime(r.header.ModTime()) == nil {

@@ -23,7 +23,8 @@ func FileSize(r io.Reader) int64 {
 }
 
 // Copy is io.Copy in large pieces. If r reads a file, where a read never blocks
-// for long and nobody sees who makes it, fileSize lets it read ahead.
+// for long and nobody sees who makes it, fileSize lets it read ahead,
+// and so past the point where w fails.
 func Copy(w io.Writer, r io.Reader, fileSize int64) (int64, error) {
 	if fileSize >= readAheadSize {
 		return copyReadingAhead(w, r)

@@ -59,7 +59,7 @@ var readers = map[string]func(fsys.File, Name) ([]byte, error){
 		}
 		defer v.Close()
 		var out bytes.Buffer
-		_, err = v.CopyTo(&out, 0)
+		_, err = v.CopyTo(&out)
 		return out.Bytes(), err
 	},
 }
@@ -143,7 +143,7 @@ func open(t *testing.T, f *memFile, proofs *Proofs) *Value {
 func TestStreamIsReadOnce(t *testing.T) {
 	f, want := fileOf(sample(), large)
 	v := open(t, f, nil)
-	if n, err := v.CopyTo(io.Discard, 0); n != large || err != nil || v.Verify() != nil || f.read != large {
+	if n, err := v.CopyTo(io.Discard); n != large || err != nil || v.Verify() != nil || f.read != large {
 		t.Errorf("copied %d, %v, and read %d", n, err, f.read)
 	}
 	buf := make([]byte, 10)
@@ -186,7 +186,7 @@ func TestFileCutWhileRead(t *testing.T) {
 			t.Fatal("it is not sound")
 		}
 		f.data = f.data[:ChunkSize*2]
-		if _, err := v.CopyTo(io.Discard, 0); !errors.Is(err, ErrDamaged) {
+		if _, err := v.CopyTo(io.Discard); !errors.Is(err, ErrDamaged) {
 			t.Errorf("verified %v: %v", verified, err)
 		}
 	}
@@ -223,7 +223,7 @@ type shortWriter struct{}
 func (shortWriter) Write(p []byte) (int, error) { return len(p) / 2, nil }
 
 func TestCopyToReportsAShortWrite(t *testing.T) {
-	if n, err := MemoryValue(sample(), []byte("abcd")).CopyTo(shortWriter{}, 0); n != 2 || !errors.Is(err, io.ErrShortWrite) {
+	if n, err := MemoryValue(sample(), []byte("abcd")).CopyTo(shortWriter{}); n != 2 || !errors.Is(err, io.ErrShortWrite) {
 		t.Errorf("got %d, %v", n, err)
 	}
 }

@@ -1,5 +1,5 @@
 // Package entry reads and writes entry files: a printable header, then the
-// value verbatim. docs/design.md gives the format.
+// value verbatim. docs/format.md gives the format.
 package entry
 
 import (

@@ -138,26 +138,15 @@ func (v *Value) verify() error {
 	return nil
 }
 
-// CopyTo writes the value from off on to w.
-func (v *Value) CopyTo(w io.Writer, off int64) (int64, error) {
-	buf := BorrowChunk()
-	defer ReturnChunk(buf)
-	var total int64
-	for off+total < v.Size {
-		part := buf[:min(ChunkSize, v.Size-off-total)]
-		if _, err := v.ReadAt(part, off+total, true); err != nil {
-			return total, err
-		}
-		n, err := w.Write(part)
-		if total += int64(n); err != nil {
-			return total, err
-		}
-		if n < len(part) {
-			return total, io.ErrShortWrite
-		}
-	}
-	return total, nil
+// CopyTo writes the whole value to w.
+func (v *Value) CopyTo(w io.Writer) (int64, error) {
+	return Copy(w, io.NewSectionReader(inOrder{v}, 0, v.Size), v.Size)
 }
+
+// inOrder is for one who reads a Value from its start to its end.
+type inOrder struct{ v *Value }
+
+func (o inOrder) ReadAt(p []byte, off int64) (int, error) { return o.v.ReadAt(p, off, true) }
 
 // Close releases the file. It is called once.
 func (v *Value) Close() error {

@@ -4,7 +4,7 @@
 // never renamed or removed, as an NFS client would go on seeing the old name.
 // One is active. The other is empty, or sealed and waiting to be folded into
 // the index. A segment is a run of frames, each holding the shared State and
-// the operations of one write. docs/design.md gives the format.
+// the operations of one write. docs/format.md gives the format.
 package journal
 
 import (

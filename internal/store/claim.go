@@ -71,8 +71,7 @@ func (c *Claim) Begin(seen entry.Header) error {
 	token := tree.TempName("")
 	text := []byte(token + "\n" + strconv.Quote(c.name.Namespace) + "\n" + strconv.Quote(c.name.Key) + "\n")
 	err := s.restoring(byCaller, func() error {
-		d := Draft{s: s, id: c.name.ID()}
-		return d.withRoom(0, func() error {
+		return s.withRoom(0, new(int64), c.name.ID(), func() error {
 			err := s.Dir().WriteNew(c.file, text, false)
 			if errors.Is(err, fs.ErrExist) { // The last loader died.
 				s.conf.Load().freshen(c.file)

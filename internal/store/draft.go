@@ -164,20 +164,12 @@ func (d *Draft) widen(room int64) error {
 
 // CopyTo writes the value so far to w, and fails if the disk has not kept it.
 func (d *Draft) CopyTo(w io.Writer) error {
-	buf := entry.BorrowChunk()
-	defer entry.ReturnChunk(buf)
-	var sum uint32
-	for off, end := int64(0), d.size-int64(len(d.held)); off < end; off += entry.ChunkSize {
-		part := buf[:min(entry.ChunkSize, end-off)]
-		if _, err := io.ReadFull(entry.Section(d.file, d.room+off, end-off), part); err != nil {
-			return err
-		}
-		sum = entry.Checksum(sum, part)
-		if _, err := w.Write(part); err != nil {
-			return err
-		}
+	inFile := d.size - int64(len(d.held))
+	source := &summing{r: entry.Section(d.file, d.room, inFile)}
+	if _, err := entry.Copy(w, source, inFile); err != nil {
+		return err
 	}
-	if entry.Checksum(sum, d.held) != d.sum {
+	if entry.Checksum(source.sum, d.held) != d.sum {
 		return errors.New("the disk did not keep what was written to it")
 	}
 	_, err := w.Write(d.held)
@@ -201,12 +193,15 @@ func (d *Draft) OpenValue() (*entry.Value, error) {
 	return entry.WrittenValue(d.record.Header, f), nil
 }
 
-// Seal closes a finished draft, and returns the change that would install it.
-func (d *Draft) Seal() (Change, error) {
+// Seal closes a finished draft.
+func (d *Draft) Seal() error {
 	err := d.file.Close()
 	d.file = nil
-	return Change{ID: d.id, Record: &d.record, From: d.temp}, err
+	return err
 }
+
+// Change returns the change that installs a sealed draft.
+func (d *Draft) Change() Change { return Change{ID: d.id, Record: &d.record, From: d.temp} }
 
 // Discard removes the draft's file, unless it was installed.
 func (d *Draft) Discard() {

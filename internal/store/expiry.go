@@ -46,7 +46,7 @@ func (s *Store) copyWithExpiry(name entry.Name, expires int64) error {
 	h := old
 	h.Expires, d.retimed = expires, true
 	d.Expect(&h)
-	if _, err := value.CopyTo(d, 0); errors.Is(err, entry.ErrDamaged) {
+	if _, err := value.CopyTo(d); errors.Is(err, entry.ErrDamaged) {
 		return s.ReadError(d.id, err)
 	} else if err != nil {
 		return err

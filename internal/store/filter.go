@@ -2,6 +2,7 @@ package store
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/fcache/fcache/internal/entry"
 )
@@ -16,7 +17,7 @@ type Filter struct {
 }
 
 func (f *Filter) matchesName(n entry.Name) bool {
-	return (f.AllNamespaces || n.Namespace == f.Namespace) && len(n.Key) >= len(f.Prefix) && n.Key[:len(f.Prefix)] == f.Prefix
+	return (f.AllNamespaces || n.Namespace == f.Namespace) && strings.HasPrefix(n.Key, f.Prefix)
 }
 
 // Matches reports whether the filter picks an entry.

@@ -65,8 +65,9 @@ func (tx *Tx) install(d *Draft, cond Condition) error {
 		// Renaming over a file makes ext4 and btrfs start to write the new one out,
 		// and frees the old one's blocks, all under the lock. A swap does neither.
 		// An NFS client would go on reading the old file under its new name.
-		swap := old.exists && tx.conf.Lock != lockmode.NFS
-		changes = append(changes, Change{ID: d.id, Old: old.room, Record: &d.record, From: d.temp, Swap: swap})
+		c := d.Change()
+		c.Old, c.Swap = old.room, old.exists && tx.conf.Lock != lockmode.NFS
+		changes = append(changes, c)
 		if tx.changes = changes; !d.retimed {
 			tx.State.Counters.Writes++
 		}
@@ -102,7 +103,7 @@ func (tx *Tx) pin(d *Draft, victims []Change) {
 
 // Install makes a finished draft the entry, if cond, which may be nil, holds.
 func (d *Draft) Install(cond Condition) error {
-	if _, err := d.Seal(); err != nil {
+	if err := d.Seal(); err != nil {
 		return err
 	}
 	install := func() error {

@@ -9,6 +9,8 @@ import (
 	"iter"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/fcache/fcache/internal/boltfile"
 )
 
 // ErrDamaged reports a missing bucket, or a row that Push did not write.
@@ -112,7 +114,7 @@ func (h Heap) Remove(priority int64, id [16]byte) error {
 // walk goes on with the least item above the last one yielded.
 //
 // At a row that fails its checksum or is out of order, All yields an error
-// matching ErrDamaged and stops.
+// matching ErrDamaged and stops. At a damaged page it panics, as bbolt does.
 func (h Heap) All() iter.Seq2[Item, error] {
 	return func(yield func(Item, error) bool) {
 		if h.bucket == nil {
@@ -120,8 +122,8 @@ func (h Heap) All() iter.Seq2[Item, error] {
 			return
 		}
 		var last []byte
-		c := h.bucket.Cursor()
-		for k, v := c.First(); k != nil; k, v = after(c, k) {
+		c := boltfile.NewCursor(h.bucket)
+		for k, v := c.First(); k != nil; k, v = h.after(c, k) {
 			it, err := decode(k, v, last)
 			if !yield(it, err) || err != nil {
 				return
@@ -133,8 +135,8 @@ func (h Heap) All() iter.Seq2[Item, error] {
 
 // after moves c from the row k to the next. A write invalidates a cursor, so
 // where there may have been one it finds its place again.
-func after(c *bbolt.Cursor, k []byte) (key, value []byte) {
-	if c.Bucket().Writable() {
+func (h Heap) after(c boltfile.Cursor, k []byte) (key, value []byte) {
+	if h.bucket.Writable() {
 		if key, value = c.Seek(k); !bytes.Equal(key, k) {
 			return key, value
 		}

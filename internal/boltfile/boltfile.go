@@ -104,15 +104,15 @@ func use(open Opener, writable bool, f func(*bbolt.DB) error) (err error) {
 		PageSize:     pageSize,
 		NoStatistics: true,
 		// The file then grows by the pages written rather than by 16 MB, and a
-		// commit skips a sync and the one step that hides its error's cause.
-		// Should a power cut lose the new length, checkOpenable notices.
+		// commit skips a sync and a step that hides its error's cause. Its other
+		// syncs cover the new length.
 		NoGrowSync: true,
 	})
 	if err != nil {
 		returned = true
-		return openError(err)
+		return openError(withCause(err))
 	}
-	err = f(db)
+	err = withCause(f(db))
 	returned = true
 	if closeErr := db.Close(); err == nil {
 		err = closeErr

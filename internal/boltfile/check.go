@@ -36,9 +36,8 @@ const (
 //
 // A shallow check reads the meta pages, the freelist and the branches, and
 // makes sure that every page they name exists, is named once and is not free.
-// Whatever noise is in the leaves, View then ends. What it cannot see in a large
-// file is a well-formed branch that stands in a leaf's place and bears that
-// leaf's page number.
+// In a large file it does not see what is in a leaf's place, which may be a
+// branch that leads round in a circle. That is left to NewCursor.
 //
 // A deep check also reads every leaf, for its bounds and the order of its keys,
 // and accounts for every page. Update is then safe. Either takes a bit of
@@ -242,7 +241,7 @@ func (t *tree) checkChildren(n *node, level int, limit []byte) error {
 
 // claimChildren claims, unread, the leaves under n from element i on. Nearly all
 // branches are of this level, and their keys would take most of a shallow
-// check's time; bad ones cannot lead bbolt round in a circle.
+// check's time; bad ones cannot lead a cursor round in a circle.
 func (t *tree) claimChildren(n *node, i int) error {
 	for table := n.head[headerSize:][i*elementSize : n.count()*elementSize]; len(table) > 0; table = table[elementSize:] {
 		if err := t.claim(u64(table, childAt)); err != nil {

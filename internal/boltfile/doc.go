@@ -4,7 +4,8 @@
 // [Update] and [Build] recover from. It can also make it recurse or allocate
 // without end, which nothing recovers from, or write the damage into good
 // pages. [Check] rules those out beforehand with its own reading of the file:
-// call it shallow before a run of Views and deep before a run of Updates.
+// call it deep before a run of Updates. Before a run of Views a shallow one will
+// do, if they read rows through [NewCursor].
 //
 // Check sees structure, not content. The caller must checksum each row, and
 // must do so before it copies one: in a leaf that a shallow check did not read,

@@ -120,14 +120,16 @@ func (f testFile) digest() (uint32, error) {
 	err := View(f.open, func(tx *bbolt.Tx) error {
 		return tx.ForEach(func(name []byte, b *bbolt.Bucket) error {
 			_, _ = sum.Write(name)
-			for i := 0; i < 300; i += 7 {
-				_, _ = sum.Write(b.Get(rowKey(i)))
-			}
-			return b.ForEach(func(k, v []byte) error {
+			c := NewCursor(b)
+			for k, v := c.First(); k != nil; k, v = c.Next() {
 				_, _ = sum.Write(k)
 				_, _ = sum.Write(v)
-				return nil
-			})
+			}
+			for i := 0; i < 300; i += 7 {
+				_, v := c.Seek(rowKey(i))
+				_, _ = sum.Write(v)
+			}
+			return nil
 		})
 	})
 	return sum.Sum32(), err

@@ -16,7 +16,8 @@ import (
 )
 
 // tick is longer than the step of the clocks that common file systems stamp
-// files with: up to 10 ms on Linux, and 16 ms on Windows.
+// files with: up to 10 ms on Linux, and 16 ms on Windows. Those that keep only
+// whole seconds are not waited for.
 const tick = 20 * time.Millisecond
 
 // Digest returns 32 hex digits that change when one of the files does, or

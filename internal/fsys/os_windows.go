@@ -3,6 +3,7 @@ package fsys
 import (
 	"errors"
 	"io/fs"
+	"os"
 
 	"golang.org/x/sys/windows"
 )
@@ -21,7 +22,15 @@ func transient(err error) bool {
 }
 
 func fullOnThisSystem(err error) bool {
-	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL)
+	return errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL) ||
+		errors.Is(err, windows.ERROR_DISK_QUOTA_EXCEEDED)
+}
+
+// setOpenModTime sets the time through f, if that is open to write. Set through
+// another handle, it could be overwritten when f is closed.
+func setOpenModTime(f *os.File, t int64) bool {
+	written := windows.NsecToFiletime(t)
+	return windows.SetFileTime(windows.Handle(f.Fd()), nil, nil, &written) == nil
 }
 
 // Describe converts what package os says of a file.
@@ -33,16 +42,3 @@ func Describe(fi fs.FileInfo) Info {
 // ReadOnly reports whether dir is known to refuse writes. Windows tells only
 // when one is tried.
 func ReadOnly(string) bool { return false }
-
-// VolumeOf describes the file system that dir is on.
-func VolumeOf(dir string) (Volume, error) {
-	name, err := windows.UTF16PtrFromString(dir)
-	var free uint64
-	if err == nil {
-		err = windows.GetDiskFreeSpaceEx(name, &free, nil, nil)
-	}
-	if err != nil {
-		return Volume{}, &fs.PathError{Op: "GetDiskFreeSpaceEx", Path: dir, Err: err}
-	}
-	return Volume{Free: int64(free)}, nil
-}

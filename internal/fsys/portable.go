@@ -14,7 +14,8 @@ import (
 
 // Portable returns the FS that works on every system. It is built on os.Root,
 // which on Windows opens files with delete sharing and renames and removes
-// them with POSIX semantics, so an entry can be replaced while it is read.
+// them with POSIX semantics, so an entry can be replaced while it is read. A
+// directory with an open file below it still cannot be renamed there.
 func Portable(root string) FS { return portable(root) }
 
 type portable string
@@ -27,13 +28,17 @@ func (p portable) Root() string { return string(p) }
 // do runs one call on the root. It waits out the short refusals that Windows
 // gives while another program, such as a virus scanner, has a file open.
 func (p portable) do(f func(*os.Root) error) error {
-	root, err := os.OpenRoot(string(p))
+	// Without the separator, OpenRoot blocks on a pipe, and refuses a file with
+	// an error that matches nothing.
+	const separator = string(filepath.Separator)
+	root, err := os.OpenRoot(strings.TrimSuffix(string(p), separator) + separator)
 	if err != nil {
 		return err
 	}
 	defer root.Close()
 	err = f(root)
-	for pause := time.Millisecond; transient(err) && pause < time.Second; pause *= 2 {
+	// Root.Rename and Root.Link pass EINTR on.
+	for pause := time.Millisecond; (transient(err) || errors.Is(err, syscall.EINTR)) && pause < time.Second; pause *= 2 {
 		time.Sleep(pause)
 		err = f(root)
 	}
@@ -47,6 +52,9 @@ func (p portable) do(f func(*os.Root) error) error {
 func (p portable) openFile(name string, flag int, perm fs.FileMode) (f *os.File, err error) {
 	err = p.do(func(r *os.Root) error {
 		f, err = r.OpenFile(name, flag|nonblock, perm)
+		if errors.Is(err, syscall.EWOULDBLOCK) { // It is no pipe, but leased to a file server.
+			f, err = r.OpenFile(name, flag, perm)
+		}
 		return err
 	})
 	return f, err
@@ -162,38 +170,3 @@ func (p portable) SyncDir(name string) error {
 }
 
 func (p portable) Refresh(name string) { Refresh(filepath.Join(string(p), name)) }
-
-type osFile struct {
-	*os.File
-	fs           portable
-	name         string
-	writeThrough bool
-}
-
-func (f *osFile) ReadAt(p []byte, off int64) (int, error) {
-	n, err := f.File.ReadAt(p, off)
-	if errors.Is(err, io.EOF) {
-		err = nil
-	}
-	return n, err
-}
-
-func (f *osFile) WriteAt(p []byte, off int64) error {
-	_, err := f.File.WriteAt(p, off)
-	if err == nil && f.writeThrough {
-		err = f.Sync()
-	}
-	return err
-}
-
-func (f *osFile) Stat() (Info, error) {
-	fi, err := f.File.Stat()
-	if err != nil {
-		return Info{}, err
-	}
-	return Describe(fi), nil
-}
-
-func (f *osFile) SetModTime(t int64) error {
-	return f.fs.do(func(r *os.Root) error { return r.Chtimes(f.name, time.Time{}, time.Unix(0, t)) })
-}

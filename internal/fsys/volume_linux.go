@@ -6,8 +6,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// zfsMagic is not in package unix, as ZFS is not in the kernel's tree.
-const zfsMagic = 0x2fc12fc1
+const (
+	// zfsMagic is not in package unix, as ZFS is not in the kernel's tree.
+	zfsMagic = 0x2fc12fc1
+	// unbounded is what is free on a volume that has no size. It is above any
+	// min-free, safe to add to, and exact in JSON.
+	unbounded = 1 << 53
+)
 
 // VolumeOf describes the file system that dir is on.
 func VolumeOf(dir string) (Volume, error) {
@@ -16,6 +21,9 @@ func VolumeOf(dir string) (Volume, error) {
 		return Volume{}, &fs.PathError{Op: "statfs", Path: dir, Err: err}
 	}
 	v := Volume{Free: int64(st.Bavail * uint64(st.Frsize))}
+	if st.Blocks == 0 { // As on ramfs, a tmpfs with size=0 and some FUSE mounts.
+		v.Free = unbounded
+	}
 	switch uint32(st.Type) {
 	case unix.NFS_SUPER_MAGIC:
 		v.NFS = true

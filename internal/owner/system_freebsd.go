@@ -13,8 +13,14 @@ func bootIdentity() string {
 
 func clockOffset() (offset string, shared bool) { return "", true }
 
-// namespaces gives up in a jail, where the processes outside it look dead.
+// namespaces gives up where kill answers for a hidden process as for a dead one:
+// in a jail, and if other users' processes are not to be seen.
 func namespaces() (string, bool) {
+	for _, name := range []string{"security.bsd.see_other_uids", "security.bsd.see_other_gids"} {
+		if visible, err := unix.SysctlUint32(name); err != nil || visible == 0 {
+			return "", false
+		}
+	}
 	jailed, err := unix.SysctlUint32("security.jail.jailed")
 	return "", err == nil && jailed == 0
 }

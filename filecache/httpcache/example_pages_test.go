@@ -43,14 +43,14 @@ func (k *wiki) edit(w http.ResponseWriter, r *http.Request) {
 	k.mu.Unlock()
 
 	// The tag covers every URL that shows the article, whatever its query.
-	if err := httpcache.PurgeTag(r.Context(), k.cache, "article:"+name); err != nil {
+	if err := httpcache.InvalidateTag(r.Context(), k.cache, "article:"+name); err != nil {
 		http.Error(w, "saved, but the old page may show for a while", http.StatusInternalServerError)
 		return
 	}
 	fmt.Fprint(w, "saved")
 }
 
-// A web site caches its pages, and purges those that an edit changes.
+// A web site caches its pages, and invalidates those that an edit changes.
 func Example_pageCache() {
 	dir, err := os.MkdirTemp("", "pages")
 	if err != nil {

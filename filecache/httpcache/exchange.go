@@ -3,6 +3,7 @@ package httpcache
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/http"
 	"strings"
 	"time"
@@ -84,18 +85,25 @@ func isEventStream(mediaType string) bool {
 	return strings.EqualFold(strings.TrimSpace(mediaType), "text/event-stream")
 }
 
-// load sets x.stored to the response that matches the request, if there is one.
-func (x *exchange) load(withBody bool) {
+// load sets x.stored to the response that matches the request, or to nil. A plain
+// miss is no error.
+func (x *exchange) load(withBody bool) (err error) {
 	x.stored.close()
-	var err error
-	x.stored, x.slot, err = x.find(&x.target)
+	if x.stored, x.slot, err = x.find(&x.target); x.stored == nil {
+		return err
+	}
+	e := x.stored
 	// A small body is needed to refile the entry even if the request is a HEAD.
-	if e := x.stored; e != nil && (withBody || e.info.Size <= smallBody) {
-		if err = e.verify(); err != nil {
+	if withBody || e.info.Size <= smallBody {
+		if err := e.verify(); err != nil {
 			x.forget()
+			return err
 		}
 	}
-	x.warn("read", err)
+	if !x.policy.Shared && x.forced >= 0 && x.takesForcedTTL(e.Status) {
+		e.Assigned = assigned(x.forced)
+	}
+	return nil
 }
 
 func (x *exchange) forget() {
@@ -105,7 +113,7 @@ func (x *exchange) forget() {
 
 // lookup finds the stored response and decides on it. A miss is Stale.
 func (x *exchange) lookup() rfc9111.Verdict {
-	x.load(x.isGet())
+	x.warn("read", x.load(x.isGet()))
 	e := x.stored
 	if e != nil && x.policy.Shared && len(x.target.creds) > 0 && !x.policy.ForEveryone(&e.Response) {
 		x.forget()
@@ -116,9 +124,6 @@ func (x *exchange) lookup() rfc9111.Verdict {
 			x.report.forward = forwardVaryMiss
 		}
 		return rfc9111.Stale
-	}
-	if !x.policy.Shared && x.forced >= 0 && x.takesForcedTTL(e.Status) {
-		e.Assigned = assigned(x.forced)
 	}
 	verdict := x.policy.Reuse(x.target.header, &e.Response, time.Now())
 	switch verdict {
@@ -144,9 +149,12 @@ func (x *exchange) outgoing(ctx context.Context) *http.Request {
 		}
 		rfc9111.SetValidators(out.Header, x.stored.Header)
 	}
-	x.sent, x.pending = time.Now(), x.await(x.target.key)
+	x.depart()
 	return out
 }
+
+// depart marks the moment from which an invalidation outdates the response.
+func (x *exchange) depart() { x.sent, x.pending = time.Now(), x.await(x.target.key) }
 
 // refresh runs fetch in the background with a plain GET like the request,
 // unless the same response is being refreshed already.
@@ -165,6 +173,11 @@ func (x *exchange) refresh(fetch func(*exchange)) {
 	go func() {
 		defer f.land()
 		defer cancel()
+		defer func() {
+			if p := recover(); p != nil { // No caller or server is there to recover it.
+				x.warn("refresh", fmt.Errorf("panic: %v", p))
+			}
+		}()
 		background := x.begin(req)
 		defer background.close()
 		if background.lookup() != rfc9111.Serve {

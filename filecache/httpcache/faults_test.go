@@ -64,6 +64,18 @@ func TestBodyLongerThanItsLengthIsNotStored(t *testing.T) {
 	}
 }
 
+func TestRefusedBodyLongerThanItsLengthLeavesTheStoredOne(t *testing.T) {
+	t.Parallel()
+	r := memoryHandlerRig(t, with(200, hour), httpcache.WithStoreIf(func(resp *http.Response) bool { return resp.ContentLength != 5 }))
+	r.do("/")
+	r.set(func(w http.ResponseWriter, req *http.Request) {
+		sending("first", hour, "Content-Length: 5")(w, req)
+		fmt.Fprint(w, "second")
+	})
+	r.do("/", "Cache-Control: no-cache")
+	r.do("/").is(200, "1")
+}
+
 func TestBodyArrivesBeforeItEnds(t *testing.T) {
 	bothWays(t, func(t *testing.T, newRig rigMaker) {
 		for _, leaves := range []bool{true, false} {

@@ -3,7 +3,7 @@ package httpcache
 import (
 	"context"
 	"errors"
-	"fmt"
+	"maps"
 	"net/http"
 	"sync"
 
@@ -12,13 +12,14 @@ import (
 )
 
 // Handler returns a shared cache of the pages that next renders for GET, keyed
-// on host, path and query. It may serve many requests at once, and c must stay
-// open while it does.
+// on host, path and query. It is safe for concurrent use, and c must stay open
+// while it serves. A failure of the cache is only logged, unless a stored body
+// cannot be read to its end: then it panics with [http.ErrAbortHandler].
 //
 // A page's lifetime comes from [Keep], else [WithTTLFor] or [WithTTL], else its
 // header, else [WithDefaultTTL]. Concurrent misses of a cacheable page render it
 // once, also across processes. Other methods pass through, and a successful
-// unsafe one purges its URL.
+// unsafe one invalidates its URL.
 //
 // A page is not stored if it is private or no-store. One that sets a cookie, or
 // was rendered for a request with credentials (see [WithCredentials]), is stored
@@ -28,6 +29,12 @@ import (
 // A request with credentials gets a stored page only if that is public or
 // states its own lifetime. Put access checks outside the Handler: a hit does not
 // reach next.
+//
+// Header fields that were set outside the Handler are not stored, but for
+// Cache-Control, Expires and Vary, which count as the page's. If next builds on
+// such a field, the page is not stored, unless it only adds a line to a list such
+// as Link. A page into which next copies one user's data from elsewhere, such as
+// the context, must say that it is private.
 //
 // For a page with stale-while-revalidate, next also runs in the background, with
 // the context values of a request that has ended. Values that are recycled, as
@@ -48,8 +55,8 @@ type visit struct {
 	*exchange
 	h      *handler
 	w      http.ResponseWriter
-	outer  http.Header // what handlers further out had set on w
-	status int         // sent to the client
+	outer  outerFields
+	status int // sent to the client
 
 	flight  *flight  // that this visit leads, if any
 	turn    resource // the lock that a leader takes against other processes
@@ -75,15 +82,17 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *handler) newVisit(x *exchange, w http.ResponseWriter) *visit {
-	return &visit{exchange: x, h: h, w: w, outer: w.Header().Clone(), release: func() {}}
+	v := &visit{exchange: x, h: h, w: w, outer: outerFields{}, release: func() {}}
+	maps.Copy(v.outer, w.Header().Clone())
+	return v
 }
 
 // hit reports whether a stored page answers the request.
 func (v *visit) hit() bool {
 	verdict := v.lookup()
 	if verdict == rfc9111.ServeAndRefresh {
-		h, w := v.h, nowhere{v.outer.Clone()}
-		v.refresh(func(x *exchange) { h.newVisit(x, w).renderUnseen() })
+		h, w := v.h, nowhere{http.Header(v.outer).Clone()}
+		v.refresh(func(x *exchange) { h.newVisit(x, w).render() })
 	}
 	return verdict == rfc9111.Serve || verdict == rfc9111.ServeAndRefresh
 }
@@ -198,17 +207,6 @@ func (v *visit) render() {
 	defer func() { w.sink.abandon() }()
 	v.h.next.ServeHTTP(w, out)
 	w.finish()
-}
-
-// renderUnseen is render for a background refresh, which no server protects
-// from a panic.
-func (v *visit) renderUnseen() {
-	defer func() {
-		if p := recover(); p != nil {
-			v.warn("refresh", fmt.Errorf("panic: %v", p))
-		}
-	}()
-	v.render()
 }
 
 // nowhere is the client of a background refresh.

@@ -58,7 +58,7 @@ func TestKeepAndTagReachEveryHandlerOfThePage(t *testing.T) {
 	})
 	r.do("/")
 	r.wantEntries(1)
-	must(t, httpcache.PurgeTag(t.Context(), r.cache, "tag"))
+	must(t, httpcache.InvalidateTag(t.Context(), r.cache, "tag"))
 	r.wantEntries(0)
 }
 
@@ -119,7 +119,7 @@ func TestTokenInTheQuerySelectsThePage(t *testing.T) {
 		r.do("/me?access_token=alices-secret").is(200, "1").has("Link", "alices-secret")
 		r.do("/me?access_token=bobs-secret").is(200, "2").has("Link", "bobs-secret")
 	}
-	must(t, httpcache.Purge(r.cache, r.url+"/me?access_token=any"))
+	must(t, httpcache.InvalidatePage(r.cache, r.url+"/me?access_token=any"))
 	r.do("/me?access_token=bobs-secret").is(200, "3")
 
 	pages := httpcache.Handler(r.cache, r.origin)
@@ -179,7 +179,7 @@ func TestHandlersFurtherOut(t *testing.T) {
 	r.do("/a").has("Set-Cookie", "")
 	r.do("/b").is(200, "2")
 	r.do("/a", "X-Language: de").is(200, "3")
-	must(t, httpcache.Purge(r.cache, r.url+"/a"))
+	must(t, httpcache.InvalidatePage(r.cache, r.url+"/a"))
 	r.do("/a", "X-Language: de").is(200, "4")
 
 	otherHost := r.request("/b")
@@ -270,7 +270,7 @@ func TestDownstreamHeadersAndConditions(t *testing.T) {
 	})
 }
 
-func TestPurge(t *testing.T) {
+func TestInvalidatingPages(t *testing.T) {
 	t.Parallel()
 	script := func(w http.ResponseWriter, req *http.Request) {
 		httpcache.Tag(req, "all", req.URL.Path)
@@ -286,20 +286,20 @@ func TestPurge(t *testing.T) {
 		}
 	}
 	want("miss", "miss")
-	must(t, httpcache.Purge(r.cache, strings.TrimPrefix(r.url, "http://")+"/a?y&x", httpcache.WithSortedQuery()))
+	must(t, httpcache.InvalidatePage(r.cache, strings.TrimPrefix(r.url, "http://")+"/a?y&x", httpcache.WithSortedQuery()))
 	want("miss", "hit")
-	must(t, httpcache.PurgeTag(t.Context(), r.cache, "/b"))
+	must(t, httpcache.InvalidateTag(t.Context(), r.cache, "/b"))
 	want("hit", "miss")
-	must(t, httpcache.PurgeTag(t.Context(), r.cache, "all"))
+	must(t, httpcache.InvalidateTag(t.Context(), r.cache, "all"))
 	want("miss", "miss")
 	_, err := r.cache.Stat("not a page")
 	must(t, err)
-	if httpcache.Purge(r.cache, "/a") == nil || httpcache.PurgeTag(t.Context(), r.cache, "") == nil {
+	if httpcache.InvalidatePage(r.cache, "/a") == nil || httpcache.InvalidateTag(t.Context(), r.cache, "") == nil {
 		t.Error("a path alone or an empty tag was accepted")
 	}
 
 	r.set(func(w http.ResponseWriter, req *http.Request) {
-		if err := httpcache.PurgeTag(req.Context(), r.cache, "/overtaken"); err != nil {
+		if err := httpcache.InvalidateTag(req.Context(), r.cache, "/overtaken"); err != nil {
 			t.Error(err)
 		}
 		script(w, req)
@@ -321,7 +321,7 @@ func TestTagsSurviveRevalidation(t *testing.T) {
 		})
 		r.do("/")
 		r.do("/").via("304")
-		must(t, httpcache.PurgeTag(t.Context(), r.cache, "tag"))
+		must(t, httpcache.InvalidateTag(t.Context(), r.cache, "tag"))
 		r.wantEntries(0)
 	}
 }

@@ -122,16 +122,18 @@ func TestStaleWhileRevalidate(t *testing.T) {
 
 func TestPanicInARefreshIsLogged(t *testing.T) {
 	t.Parallel()
-	synctest.Test(t, func(t *testing.T) {
-		r := memoryHandlerRig(t, with(200, "Cache-Control: max-age=0, stale-while-revalidate=60"))
-		r.do("/")
-		r.set(func(http.ResponseWriter, *http.Request) { panic("boom") })
-		r.do("/").is(200, "1")
-		synctest.Wait()
-		if !strings.Contains(r.log.String(), "panic: boom") {
-			t.Errorf("log: %s", r.log)
-		}
-	})
+	for _, newRig := range []rigMaker{memoryTransportRig, memoryHandlerRig} {
+		synctest.Test(t, func(t *testing.T) {
+			r := newRig(t, with(200, "Cache-Control: max-age=0, stale-while-revalidate=60"))
+			r.do("/")
+			r.set(func(http.ResponseWriter, *http.Request) { panic("boom") })
+			r.do("/").is(200, "1")
+			synctest.Wait()
+			if !strings.Contains(r.log.String(), "panic: boom") {
+				t.Errorf("log: %s", r.log)
+			}
+		})
+	}
 }
 
 func TestWithStaleIfError(t *testing.T) {

@@ -8,22 +8,39 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/rfc9111"
 )
 
-// Has reports whether a response to req is stored, and whether it is fresh. The
-// request's credentials and the fields that Vary names count, as they do when
-// it is sent. A response that cannot be read is not stored.
-func (t *Transport) Has(req *http.Request) (stored, fresh bool) {
-	x, err := t.beginAs(http.MethodHead, req)
+// Info describes a stored response.
+type Info struct {
+	// StatusCode and Header are as they were stored.
+	StatusCode int
+	Header     http.Header
+	// Size is the length of the body.
+	Size int64
+	// Fresh says that its lifetime has not ended.
+	Fresh bool
+}
+
+// Stat describes the response, fresh or stale, that is stored for a GET like req.
+// The request's credentials and the fields that Vary names count, as they do when
+// it is sent. Stat does not see recordings, never asks the origin, and counts as a
+// use of the entry.
+//
+// If there is no such response, or it is damaged, the error matches
+// [filecache.ErrNotFound]. Any other is the cache's, or says that req has no URL.
+func (t *Transport) Stat(req *http.Request) (Info, error) {
+	x, err := t.beginAs(http.MethodGet, req)
 	if err != nil {
-		return false, false
+		return Info{}, err
 	}
 	defer x.close()
-	if x.lookup(); x.stored == nil {
-		return false, false
+	if err := x.load(false); x.stored == nil {
+		return Info{}, x.failed("stat", cmp.Or(err, filecache.ErrNotFound))
 	}
-	return true, x.policy.TTL(&x.stored.Response, time.Now()) > 0
+	e := x.stored
+	return Info{StatusCode: e.Status, Header: e.Header, Size: e.info.Size, Fresh: x.policy.TTL(&e.Response, time.Now()) > 0}, nil
 }
 
 // Set stores resp as the response to a GET like req, fresh for ttl, which may be
@@ -31,7 +48,8 @@ func (t *Transport) Has(req *http.Request) (stored, fresh bool) {
 // StatusCode, Header and Body matter, and they may be zero for an empty 200.
 // A lifetime that [WithTTL] or [WithTTLFor] forces on the URL overrides ttl.
 //
-// It fails with the cache's error or the body's, or if resp cannot be stored.
+// It fails with the cache's error or the body's, for a request without a URL, or
+// if resp is partial or has no lifetime.
 func (t *Transport) Set(req *http.Request, resp *http.Response, ttl time.Duration) error {
 	body := cmp.Or[io.ReadCloser](resp.Body, http.NoBody)
 	defer body.Close()
@@ -40,11 +58,8 @@ func (t *Transport) Set(req *http.Request, resp *http.Response, ttl time.Duratio
 		return err
 	}
 	defer x.close()
-	x.sent, x.pending = time.Now(), x.await(x.target.key)
-	if err := x.set(cmp.Or(resp.StatusCode, http.StatusOK), resp.Header, body, ttl); err != nil {
-		return fmt.Errorf("httpcache: set %s: %w", x.target.address, err)
-	}
-	return nil
+	x.depart()
+	return x.failed("set", x.set(cmp.Or(resp.StatusCode, http.StatusOK), resp.Header, body, ttl))
 }
 
 func (x *exchange) set(status int, header http.Header, body io.Reader, ttl time.Duration) error {
@@ -69,27 +84,6 @@ func (x *exchange) set(status int, header http.Header, body io.Reader, ttl time.
 	return s.err
 }
 
-// Invalidate removes the responses stored for req's URL, for every variant and
-// user. Recordings stay. Only a failure of the cache is an error.
-func (t *Transport) Invalidate(req *http.Request) error {
-	x, err := t.beginAs(http.MethodGet, req)
-	if err != nil {
-		return err
-	}
-	return x.invalidate(x.target.key)
-}
-
-// Expire makes the responses stored for req's URL stale, for every variant and
-// user. The next request asks the origin, but they can still be revalidated or
-// stand in for a failure. Only a failure of the cache is an error.
-func (t *Transport) Expire(req *http.Request) error {
-	x, err := t.beginAs(http.MethodGet, req)
-	if err != nil {
-		return err
-	}
-	return x.expire(x.target.key)
-}
-
 // beginAs starts an exchange that is never sent.
 func (t *Transport) beginAs(method string, req *http.Request) (*exchange, error) {
 	if req.URL == nil {
@@ -98,4 +92,12 @@ func (t *Transport) beginAs(method string, req *http.Request) (*exchange, error)
 	like := *req
 	like.Method = method
 	return t.e.begin(&like), nil
+}
+
+// failed names the operation and the URL in err, if that is an error.
+func (x *exchange) failed(operation string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("httpcache: %s %s: %w", operation, x.target.address, err)
 }

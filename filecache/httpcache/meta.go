@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/rfc9111"
 )
 
@@ -25,7 +26,7 @@ const (
 	kindUpdate    = "update"    // newer metadata for a response too large to copy
 )
 
-var errFormat = errors.New("not an entry of this version of httpcache")
+var errFormat = fmt.Errorf("%w: not an entry of this version of httpcache", filecache.ErrNotFound)
 
 // meta is an entry's metadata. docs/http.md describes its stored form.
 type meta struct {

@@ -10,7 +10,8 @@ import (
 // modeVariable names the environment variable that sets every Transport's mode.
 const modeVariable = "FCACHE_HTTP_MODE"
 
-// A Mode says whether a [Transport] caches, records or plays back.
+// A Mode says whether a [Transport] caches, records or plays back. As text it is
+// the name that String returns.
 type Mode int
 
 const (
@@ -49,7 +50,8 @@ func (m Mode) MarshalText() ([]byte, error) {
 	return []byte(m.String()), nil
 }
 
-// UnmarshalText accepts the names that String returns, in any letter case.
+// UnmarshalText accepts the names that String returns, in any letter case. Any
+// other is an error that lists them, and leaves m as it was.
 func (m *Mode) UnmarshalText(text []byte) error {
 	i := slices.Index(modeNames, strings.ToLower(strings.TrimSpace(string(text))))
 	if i < 0 {

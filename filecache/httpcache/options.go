@@ -32,9 +32,10 @@ func assigned(ttl time.Duration) time.Duration {
 
 func forbidsStoring(ttl time.Duration) bool { return ttl < 0 && ttl != FromHeaders }
 
-// An Option configures a [Transport] or a [Handler]. One that is documented for
-// only one of them has no effect on the other. Functions given to options are
-// called from many goroutines at once.
+// An Option configures a [Transport], a [Handler] or both, as its first sentence
+// says; the other ignores it. Of two that say the same thing the later holds, but
+// patterns and credentials add up. Functions given to options are called from
+// many goroutines at once.
 type Option func(*config)
 
 type config struct {
@@ -79,15 +80,16 @@ func WithFiles(files fs.FS) Option { return func(c *config) { c.files = files } 
 // overrides it, and [ContextWithMode] overrides both.
 func WithMode(m Mode) Option { return func(c *config) { c.mode = m } }
 
-// WithTTL forces a lifetime, counted from its arrival, on every response with a
-// status below 400. In a Transport it overrides the whole header, no-store
-// too, and also limits the age of what is already stored. A Handler still keeps
-// out pages that are no-store or may be personal.
+// WithTTL makes a Transport or a Handler force a lifetime, counted from its
+// arrival, on every response with a status below 400. In a Transport it overrides
+// the whole header, no-store too, and also limits the age of what is already
+// stored. A Handler applies it to 404 and 410 as well, but still keeps out pages
+// that are no-store or may be personal.
 func WithTTL(ttl time.Duration) Option { return func(c *config) { c.ttl = ttl } }
 
-// WithTTLFor is [WithTTL] for the URLs that match pattern. The first pattern
-// given that matches wins, also over WithTTL. The lifetime may be [NoStore] or
-// [FromHeaders].
+// WithTTLFor makes a Transport or a Handler force a lifetime on the URLs that
+// match pattern, as [WithTTL] does on all. The first pattern given that matches
+// wins, also over WithTTL. The lifetime may be [NoStore] or [FromHeaders].
 //
 // A pattern is "https://host/path", "host/path", "host" or "/path"; what is left
 // out matches anything, as do port and query unless given. A * stands for any
@@ -97,14 +99,17 @@ func WithTTLFor(pattern string, ttl time.Duration) Option {
 	return func(c *config) { c.rules = append(c.rules, newRule(pattern, ttl)) }
 }
 
-// WithDefaultTTL gives a lifetime to responses whose header states none and
-// whose status may be cached by default (200, 301 and 404, among others).
+// WithDefaultTTL makes a Transport or a Handler give a lifetime to responses
+// whose header states none and whose status may be cached by default (200, 301
+// and 404, among others).
+//
 // Without it such a response is fresh for a tenth of the time since its
 // Last-Modified, at most a day, or else not at all. [NoStore] keeps it out.
 func WithDefaultTTL(ttl time.Duration) Option { return func(c *config) { c.defaultTTL = ttl } }
 
-// WithStaleIfError answers with the last good response when the origin fails,
-// until that response has been stale for window, which may be [Forever].
+// WithStaleIfError makes a Transport or a Handler answer with the last good
+// response when the origin fails, until that response has been stale for window,
+// which may be [Forever].
 //
 // To a Transport, failure is a network error or a status from 400 up, and the
 // option overrides no-cache and must-revalidate. To a Handler it is a status
@@ -114,28 +119,29 @@ func WithStaleIfError(window time.Duration, notFailures ...int) Option {
 	return func(c *config) { c.staleWindow, c.accepted = assigned(window), slices.Clone(notFailures) }
 }
 
-// WithStoreIf stores or records a response only if approve returns true. The
-// response it gets is a copy, whose Body holds the first 256 KiB. A refusal
-// leaves an earlier stored response in place.
+// WithStoreIf makes a Transport or a Handler store or record a response only if
+// approve returns true. The response it gets is a copy, whose Body holds the
+// first 256 KiB. A refusal leaves an earlier stored response in place.
 func WithStoreIf(approve func(*http.Response) bool) Option {
 	return func(c *config) { c.storeIf = approve }
 }
 
-// WithSortedQuery lets URLs that differ only in the order of their query
-// parameters share an entry. Values of one name keep their order, and the
-// request is sent as it was made.
+// WithSortedQuery makes a Transport or a Handler use one entry for URLs that
+// differ only in the order of their query parameters. Values of one name keep
+// their order, and the request is sent as it was made.
 func WithSortedQuery() Option { return func(c *config) { c.sortQuery = true } }
 
-// WithKey makes key, in place of the URL, say which requests are for the same
-// resource; an empty result means the URL. The function gets a copy of the
+// WithKey makes a Transport or a Handler tell resources apart by key, in place of
+// the URL; an empty result means the URL. The function gets a copy of the
 // request without body or credentials. Credentials and Vary still keep
 // responses apart, as do method and body in recordings.
 func WithKey(key func(*http.Request) string) Option { return func(c *config) { c.key = key } }
 
-// WithCredentials names further header fields and query parameters that
-// identify a user, in any letter case. These always do: a URL's user and
-// password, Authorization, Proxy-Authorization, Cookie, X-Api-Key, Api-Key,
-// X-Auth-Token, Private-Token, access_token, api_key, apikey and client_secret.
+// WithCredentials tells a Transport or a Handler of further header fields and
+// query parameters that identify a user, in any letter case. These always do: a
+// URL's user and password, Authorization, Proxy-Authorization, Cookie, X-Api-Key,
+// Api-Key, X-Auth-Token, Private-Token, access_token, api_key, apikey and
+// client_secret.
 func WithCredentials(names ...string) Option {
 	return func(c *config) {
 		for _, name := range names {
@@ -150,6 +156,6 @@ func WithCredentials(names ...string) Option {
 // then it adds only Last-Modified.
 func WithDownstreamHeaders() Option { return func(c *config) { c.downstream = true } }
 
-// WithLogger logs one line for each request at level Info, and each failure of
-// the cache at level Warn. Without it nothing is logged.
+// WithLogger makes a Transport or a Handler log one line for each request at level
+// Info, and each failure of the cache at level Warn. Without it nothing is logged.
 func WithLogger(logger *slog.Logger) Option { return func(c *config) { c.logger = logger } }

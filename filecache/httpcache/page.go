@@ -1,16 +1,10 @@
 package httpcache
 
 import (
-	"context"
-	"errors"
-	"fmt"
 	"net/http"
 	"slices"
-	"strings"
 	"sync"
 	"time"
-
-	"github.com/fcache/fcache/filecache"
 )
 
 // A page collects what a handler says about the page it is rendering.
@@ -60,50 +54,9 @@ func Keep(r *http.Request, ttl time.Duration) {
 	editPage(r, func(p *page) { p.ttl = ttl })
 }
 
-// Tag adds tags, for [PurgeTag], to the page being rendered for r. It is called
+// Tag adds tags, for [InvalidateTag], to the page being rendered for r. It is called
 // like [Keep]. A page with more or longer tags than the cache allows is not
 // stored.
 func Tag(r *http.Request, tags ...string) {
 	editPage(r, func(p *page) { p.tags = append(p.tags, tags...) })
-}
-
-// Purge removes the page at a URL such as "https://example.com/news?page=2", in
-// all its variants. The scheme makes no difference and may be left out. If the
-// [Handler] has options that change keys ([WithSortedQuery], [WithKey],
-// [WithCredentials]), give the same ones.
-//
-// It is cheap, and safe beside any other use of c. A render of the page that is
-// under way in this process is not stored. It fails for a URL without a host,
-// or with the cache's error; an absent page is no error.
-func Purge(c *filecache.Cache, pageURL string, opts ...Option) error {
-	full := pageURL
-	if scheme, _, ok := strings.Cut(full, "://"); !ok || strings.ContainsAny(scheme, "/?") {
-		full = "http://" + full
-	}
-	req, err := http.NewRequest(http.MethodGet, full, nil)
-	if err != nil || req.URL.Host == "" {
-		return errors.New(`httpcache: purge: not a URL with a host, such as "example.com/news"`)
-	}
-	e := newEngine(c, true, opts)
-	t := e.target(req)
-	if err := e.invalidate(t.key); err != nil {
-		return fmt.Errorf("httpcache: purge %s: %w", t.address, err)
-	}
-	return nil
-}
-
-// PurgeTag removes the pages that were given tag by [Tag].
-//
-// It scans the cache's index, and is safe beside any other use of c. Renders
-// with the tag that are under way in this process are not stored. It fails for
-// an empty tag, or with the error of ctx or the cache.
-func PurgeTag(ctx context.Context, c *filecache.Cache, tag string) error {
-	if tag == "" {
-		return errors.New("httpcache: purge: the tag is empty")
-	}
-	store{c}.spoilTag(tag)
-	if _, err := c.DeleteAll(ctx, filecache.Query{Prefix: pagePrefix, Tag: tag, Order: filecache.Unordered}); err != nil {
-		return fmt.Errorf("httpcache: purge tag %q: %w", tag, err)
-	}
-	return nil
 }

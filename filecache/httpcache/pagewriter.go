@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net"
 	"net/http"
-	"slices"
 	"strconv"
 
 	"github.com/fcache/fcache/internal/rfc9111"
@@ -49,7 +48,9 @@ func (w *pageWriter) WriteHeader(status int) {
 	switch {
 	case w.course != undecided:
 	case status < http.StatusOK && status != http.StatusSwitchingProtocols, status > 999:
+		before := w.Header().Clone()
 		v.w.WriteHeader(status)
+		v.outer.note(before, w.Header()) // Some handlers set theirs at the first write.
 	case w.bypass:
 		w.course, v.report.status = relayed, status
 		v.invalidateAfter(status, w.Header())
@@ -62,7 +63,10 @@ func (w *pageWriter) WriteHeader(status int) {
 func (w *pageWriter) decide(r rfc9111.Response) {
 	v := w.visit
 	v.forced, v.tags = w.page.wishes()
-	w.dropOuterFields(r.Header)
+	if err := v.outer.strip(r.Header); err != nil {
+		v.forced = NoStore
+		v.warn("store", err)
+	}
 	if values, ok := r.Header["Content-Type"]; ok && len(values) == 0 {
 		r.Header.Set("Content-Type", "") // the handler has turned sniffing off
 	}
@@ -113,20 +117,6 @@ func (w *pageWriter) settle(reusable bool) {
 		v.h.uncacheable.set(w.key, !reusable)
 	}
 	v.release()
-}
-
-// dropOuterFields removes what handlers further out set for this request alone,
-// such as its ID. What decides whether and for whom a page is stored stays.
-func (w *pageWriter) dropOuterFields(h http.Header) {
-	for name, values := range canonical(w.visit.outer) {
-		switch name {
-		case "Cache-Control", "Expires", "Set-Cookie", "Vary":
-		default:
-			if slices.Equal(h[name], values) {
-				delete(h, name)
-			}
-		}
-	}
 }
 
 func (w *pageWriter) Write(p []byte) (int, error) {

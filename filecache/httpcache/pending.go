@@ -11,15 +11,15 @@ import (
 type pending struct {
 	resource resource
 
-	mu         sync.Mutex // held while storing, so an invalidation comes before or after
-	spoiled    bool
-	purgedTags []string
+	mu          sync.Mutex // held while storing, so an invalidation comes before or after
+	spoiled     bool
+	spoiledTags []string
 }
 
 type resource struct{ dir, key string }
 
-// pendings belongs to the process rather than to a handler, since Purge and
-// PurgeTag are given only the cache.
+// pendings belongs to the process rather than to a handler, since
+// InvalidatePage and InvalidateTag are given only the cache.
 var pendings = struct {
 	sync.Mutex
 	all map[resource][]*pending
@@ -51,7 +51,7 @@ func (p *pending) done() {
 func (p *pending) unlessSpoiled(tags []string, write func() error) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.spoiled || slices.ContainsFunc(tags, func(tag string) bool { return slices.Contains(p.purgedTags, tag) }) {
+	if p.spoiled || slices.ContainsFunc(tags, func(tag string) bool { return slices.Contains(p.spoiledTags, tag) }) {
 		return nil
 	}
 	return write()
@@ -81,8 +81,8 @@ func (s store) spoilTag(tag string) {
 	pendings.Unlock()
 	for _, p := range affected {
 		p.mu.Lock()
-		if !slices.Contains(p.purgedTags, tag) {
-			p.purgedTags = append(p.purgedTags, tag)
+		if !slices.Contains(p.spoiledTags, tag) {
+			p.spoiledTags = append(p.spoiledTags, tag)
 		}
 		p.mu.Unlock()
 	}

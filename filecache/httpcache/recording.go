@@ -38,7 +38,7 @@ func (x *exchange) viaRecordings(mode Mode) (*http.Response, error) {
 
 	x.report.forward = forwardRequest
 	if mode != Record {
-		if x.load(true); x.stored != nil {
+		if x.warn("read", x.load(true)); x.stored != nil {
 			closeBody(out)
 			return x.replay(), nil
 		}
@@ -92,7 +92,7 @@ func (x *exchange) offline(out *http.Request, bodiless bool) *http.Response {
 }
 
 func (x *exchange) record(out *http.Request) (*http.Response, error) {
-	x.sent, x.pending = time.Now(), x.await(x.target.key)
+	x.depart()
 	resp, err := x.send(out)
 	if err != nil || resp.StatusCode < http.StatusOK || forbidsStoring(x.forced) {
 		return resp, err

@@ -14,6 +14,7 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache"
+	"github.com/fcache/fcache/internal/cachetest"
 )
 
 func (r *rig) wantNoRecording(req *http.Request, named string) {
@@ -70,6 +71,7 @@ func TestPlaybackFromACheckout(t *testing.T) {
 		}
 		must(t, r.cache.Close())
 	}
+	cachetest.Check(t, checkout)
 }
 
 func TestPlaybackFallsBackOnTheCache(t *testing.T) {

@@ -3,9 +3,7 @@ package httpcache
 import (
 	"cmp"
 	"io"
-	"maps"
 	"net/http"
-	"slices"
 )
 
 // sniffLength is how much of a body net/http guesses its type from.
@@ -40,21 +38,7 @@ func (v *visit) sniff() {
 func (v *visit) respond(resp *http.Response, personal http.Header) {
 	defer resp.Body.Close()
 	h := v.w.Header()
-	clear(h)
-	maps.Copy(h, v.outer)
-	for name, values := range resp.Header {
-		switch {
-		case name == "Vary":
-			added := slices.DeleteFunc(values, func(value string) bool { return slices.Contains(h[name], value) })
-			h[name] = slices.Concat(h[name], added)
-		case name == "Content-Type" && values[0] == "":
-			h[name] = nil
-		case name == "Content-Length" && v.outer.Get("Content-Encoding") != "":
-			// A handler further out is about to compress the body.
-		default:
-			h[name] = values
-		}
-	}
+	v.outer.overlay(h, resp.Header)
 	copyPersonal(h, personal)
 	v.sendHeader(resp.StatusCode)
 

@@ -70,8 +70,7 @@ func (s *sink) write(p []byte) {
 			return
 		}
 		if s.written += int64(len(p)); s.written == s.length {
-			s.commit()
-			s.early = true
+			s.early = s.commit()
 		}
 	})
 }
@@ -134,9 +133,9 @@ func (s *sink) approved() bool {
 	return ok
 }
 
-func (s *sink) commit() {
+func (s *sink) commit() (stored bool) {
 	if !s.approved() {
-		return
+		return false
 	}
 	if s.trailer != nil {
 		s.filing.meta.trailer = s.x.target.masked.mask(s.trailer())
@@ -154,6 +153,7 @@ func (s *sink) commit() {
 		return nil
 	})
 	s.settle(err == nil, err)
+	return err == nil
 }
 
 func (s *sink) settle(stored bool, err error) {

@@ -38,8 +38,9 @@ func NewTransport(c *filecache.Cache, opts ...Option) *Transport {
 // Client returns a client that sends its requests through t.
 func (t *Transport) Client() *http.Client { return &http.Client{Transport: t} }
 
-// RoundTrip answers req from the cache or the origin. Its errors are the
-// origin's, [ErrNotRecorded], or an unknown mode; never the cache's.
+// RoundTrip answers req from the cache or the origin. Its errors are those of the
+// origin, of req's context or body, [ErrNotRecorded], or an unknown mode; never
+// the cache's.
 //
 // A response is stored when its body has been read to the end. Closing the body
 // just short of that, as a JSON decoder does, reads the rest first.

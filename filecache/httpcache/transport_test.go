@@ -16,6 +16,7 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache"
 )
 
@@ -126,8 +127,11 @@ func TestManagingAURL(t *testing.T) {
 			req := r.request("/", fields...)
 			want := func(wantStored, wantFresh bool) {
 				t.Helper()
-				if stored, fresh := r.transport.Has(req); stored != wantStored || fresh != wantFresh {
-					t.Errorf("Has = %v, %v", stored, fresh)
+				info, err := r.transport.Stat(req)
+				described := info.StatusCode == 200 && info.Size == int64(len(body)) && info.Header.Get("ETag") == `"v1"`
+				if (err == nil) != wantStored || errors.Is(err, filecache.ErrNotFound) == wantStored ||
+					described != wantStored || info.Fresh != wantFresh {
+					t.Errorf("Stat = %+v, %v", info, err)
 				}
 			}
 			want(false, false)
@@ -148,6 +152,19 @@ func TestManagingAURL(t *testing.T) {
 			must(t, errors.Join(r.transport.Invalidate(req), r.transport.Expire(req)))
 			r.wantEntries(0)
 		}
+	}
+}
+
+func TestStatTellsAMissFromAFailure(t *testing.T) {
+	t.Parallel()
+	r := transportRig(t, nil)
+	must(t, r.cache.Set("http "+r.url+"/", []byte("foreign")))
+	if _, err := r.transport.Stat(r.request("/")); !errors.Is(err, filecache.ErrNotFound) {
+		t.Errorf("a foreign entry: %v", err)
+	}
+	must(t, r.cache.Close())
+	if _, err := r.transport.Stat(r.request("/")); !errors.Is(err, filecache.ErrClosed) || errors.Is(err, filecache.ErrNotFound) {
+		t.Errorf("a closed cache: %v", err)
 	}
 }
 

@@ -30,6 +30,12 @@ func Whole(status int) bool {
 // ForbidsStoring reports whether a request asks that its response not be stored.
 func ForbidsStoring(req http.Header) bool { return cacheControl(req).has("no-store") }
 
+// ForbidsSharing reports whether a response's header keeps it out of shared caches.
+func ForbidsSharing(h http.Header) bool {
+	cc := cacheControl(h)
+	return cc.has("private") || cc.has("no-store")
+}
+
 // Storable reports whether r, a response to GET, may be stored (section 3).
 // An assigned lifetime overrides a private cache's reasons not to store, but
 // never no-store or private in a shared cache.
@@ -132,8 +138,8 @@ func (c Cache) StoredFields(h http.Header) http.Header {
 	return stored
 }
 
-// Safe reports whether a method leaves the origin's resources unchanged.
-func Safe(method string) bool {
+// safe reports whether a method leaves the origin's resources unchanged.
+func safe(method string) bool {
 	switch method {
 	case http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace,
 		"PROPFIND", "QUERY", "REPORT", "SEARCH":
@@ -146,7 +152,7 @@ func Safe(method string) bool {
 // request to target has had this response (section 4.4). The caller must
 // ignore those of another origin.
 func Invalidated(method string, target *url.URL, status int, h http.Header) []*url.URL {
-	if Safe(method) || status < http.StatusOK || status >= http.StatusBadRequest {
+	if safe(method) || status < http.StatusOK || status >= http.StatusBadRequest {
 		return nil
 	}
 	urls := []*url.URL{target}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -36,24 +37,27 @@ func New(c *filecache.Cache, rule Rule, opts *Options) (*Cache, error) {
 }
 
 // Fetch is [filecache.Cache.Fetch], with its errors, but the value is stored
-// for the key's lifetime, whatever opts and build say, or not at all while the
-// key is uncached. A build that fails is not counted.
+// for the key's lifetime, in place of any that opts or build give, or not at all
+// while the key is uncached. A build that fails is not counted, and a failure to
+// keep the key's state is only logged.
 //
 // Callers that miss a key together share one build, unless the key is known to
 // be uncached: then there is nothing to wait for, and they build side by side.
+// That rule replaces a [filecache.WaitIf] in opts.
 func (c *Cache) Fetch(ctx context.Context, key string, build filecache.Loader, opts ...filecache.FetchOption) ([]byte, error) {
 	load, opts := c.prepare(key, build, opts)
 	return c.values.Fetch(ctx, key, load, opts...)
 }
 
-// FetchReader is to [Cache.Fetch] as [filecache.Cache.FetchReader] is to its twin.
+// FetchReader is [Cache.Fetch] for a value that may not fit in memory, with the
+// errors of [filecache.Cache.FetchReader]. The caller must close the Reader.
 func (c *Cache) FetchReader(ctx context.Context, key string, build filecache.Loader, opts ...filecache.FetchOption) (*filecache.Reader, error) {
 	load, opts := c.prepare(key, build, opts)
 	return c.values.FetchReader(ctx, key, load, opts...)
 }
 
 // Lifetime returns the lifetime that key has now, which is zero if it is
-// uncached. It fails as [filecache.Cache.Stat] does, but never with a miss.
+// uncached. It fails as [filecache.Cache.Get] does, but never with a miss.
 func (c *Cache) Lifetime(key string) (time.Duration, error) {
 	s, err := c.state(key)
 	return s.Lifetime, err
@@ -79,7 +83,7 @@ func (c *Cache) prepare(key string, build filecache.Loader, opts []filecache.Fet
 		return err == nil && (!s.known() || s.Lifetime > 0)
 	}
 	var waited atomic.Bool
-	opts = append(opts[:len(opts):len(opts)], filecache.WaitIf(func() bool {
+	opts = append(slices.Clip(opts), filecache.WaitIf(func() bool {
 		waited.Store(worthWaiting())
 		return waited.Load()
 	}))

@@ -7,5 +7,6 @@
 // below the minimum is uncached again. So a quiet site serves everything fresh,
 // and a busy one trades freshness for capacity just where it must.
 //
-// Each key's state is kept in the cache, so all processes share it.
+// Each key's state is kept in the cache, so all processes share it. Its form is
+// part of the disk format, which docs/read-through.md describes.
 package adaptive

@@ -8,23 +8,27 @@ import (
 	"time"
 )
 
-// Options bound and pace the changes of a lifetime. A field left zero has the
-// default that its comment gives, and a nil *Options has them all.
+// Options bound and pace the changes of a lifetime. A field left zero has its
+// default, and a nil *Options has them all.
 type Options struct {
-	// Min is the first and shortest lifetime: a second, or Max if that is less.
+	// Min is the first and shortest lifetime. The default is a second, or Max
+	// if that is less.
 	Min time.Duration
-	// Max is the longest lifetime: a minute, or Min if that is more.
+	// Max is the longest lifetime. The default is a minute, or Min if that is
+	// more.
 	Max time.Duration
-	// Increase multiplies the lifetime at Longer. It is above 1: 2.
+	// Increase multiplies the lifetime at [Longer], and must be above 1. The
+	// default is 2.
 	Increase float64
-	// Decrease multiplies the lifetime at Shorter. It is between 0 and 1: 0.5.
+	// Decrease multiplies the lifetime at [Shorter], and must be between 0 and
+	// 1. The default is 0.5.
 	Decrease float64
 	// CheckInterval is the least time between two questions to the rule about
 	// one key; the builds in between are averaged. By default it is asked
 	// after every build.
 	CheckInterval time.Duration
 	// KeepState is how long after its last build a key is forgotten, and so
-	// starts uncached again. It is more than Max: twice Max.
+	// starts uncached again. It must be more than Max. The default is twice Max.
 	KeepState time.Duration
 	// Logger gets changes of lifetime at level Debug, and failures to keep the
 	// state at level Warn. By default nothing is logged.

@@ -11,8 +11,11 @@ type Decision int
 
 // The answers of a [Rule].
 const (
+	// Same leaves the lifetime as it is.
 	Same Decision = iota
+	// Longer raises it, or starts to cache a key that is uncached.
 	Longer
+	// Shorter lowers it, or stops caching the key if it would fall below the minimum.
 	Shorter
 )
 
@@ -41,7 +44,8 @@ type Sample struct {
 }
 
 // A Rule decides how a key's lifetime changes. It must be quick and safe for
-// concurrent use, and must not use the cache.
+// concurrent use, and must not use the cache. It may be asked more than once about
+// one build, and then the last answer counts.
 type Rule func(Sample) Decision
 
 // SlowBuilds caches what is slow to make: it answers Longer if a build takes

@@ -22,13 +22,13 @@ type Codec[T any] interface {
 // lacks, so renaming or removing a field turns older entries into misses.
 type JSON[T any] struct{}
 
-// Encode returns value as JSON.
+// Encode returns value as JSON. It fails as [json.Marshal] does.
 func (JSON[T]) Encode(value T) ([]byte, error) {
 	// The address brings in MarshalJSON methods that have a pointer receiver.
 	return json.Marshal(&value)
 }
 
-// Decode parses data, which must be exactly one JSON value.
+// Decode parses data, and fails unless that is exactly one JSON value that fits T.
 func (JSON[T]) Decode(data []byte) (T, error) {
 	var value, zero T
 	d := jsonDecoders.Get().(*jsonDecoder)
@@ -69,7 +69,8 @@ var jsonDecoders = sync.Pool{New: func() any {
 // itself refuses, is stored as no bytes.
 type Gob[T any] struct{}
 
-// Encode returns value as a gob stream of its own.
+// Encode returns value as a gob stream of its own. It fails as
+// [gob.Encoder.Encode] does.
 func (Gob[T]) Encode(value T) ([]byte, error) {
 	if isNil(&value) {
 		return nil, nil
@@ -79,7 +80,7 @@ func (Gob[T]) Encode(value T) ([]byte, error) {
 	return buf.Bytes(), err
 }
 
-// Decode parses what Encode returned.
+// Decode parses what Encode returned. It fails as [gob.Decoder.Decode] does.
 func (Gob[T]) Decode(data []byte) (T, error) {
 	var value, zero T
 	if len(data) == 0 && isNil(&value) {

@@ -18,6 +18,7 @@ import (
 const maxArgLen = 256
 
 // Options adjust a cached function. A nil *Options is the same as a zero one.
+// The functions in it are called from many goroutines at once.
 type Options[K, V any] struct {
 	// Version keeps results apart from those of other versions of the function.
 	// Change it when the meaning or the shape of a result changes.
@@ -30,8 +31,8 @@ type Options[K, V any] struct {
 	// string share a result.
 	Key func(K) (string, error)
 
-	// TTL is the lifetime of a result. Zero leaves it to Fetch, or else to the
-	// cache's default.
+	// TTL is the lifetime of a result. Zero leaves it to the Fetch field, where
+	// [filecache.TTL] of 0 means for ever, or else to the cache's default.
 	TTL time.Duration
 
 	// TTLFunc computes the lifetime of each result, in place of TTL. A result
@@ -46,7 +47,8 @@ type Options[K, V any] struct {
 	Fetch []filecache.FetchOption
 }
 
-// A Func is a function whose results are cached. It is safe for concurrent use.
+// A Func is a function whose results are cached, as [Wrap] returns it. It is safe
+// for concurrent use, and so must the function be.
 type Func[K, V any] struct {
 	view   *View[V]
 	fn     func(context.Context, K) (V, error)
@@ -58,6 +60,8 @@ type Func[K, V any] struct {
 // Wrap returns fn with its results cached in c, which may be a namespace. The
 // name stands for fn: all programs that use it in c share the results, so it
 // must not be given to another function. For several arguments, make K a struct.
+//
+// Wrap copies opts and cannot fail. If the name is empty, each call does.
 func Wrap[K, V any](c *filecache.Cache, name string, fn func(context.Context, K) (V, error), opts *Options[K, V]) *Func[K, V] {
 	f := &Func[K, V]{fn: fn, name: name}
 	if opts != nil {
@@ -110,10 +114,11 @@ func (f *Func[K, V]) Forget(arg K) error {
 	return f.view.Delete(key)
 }
 
-// ForgetAll removes the results of every version of the function. It has the
-// cost and the errors of [filecache.Cache.DeleteAll].
+// ForgetAll removes the results of every version of the function, and keeps those
+// being computed from being stored. It has the cost and the errors of
+// [filecache.Cache.DeleteAll].
 func (f *Func[K, V]) ForgetAll(ctx context.Context) error {
-	_, err := f.view.cache.DeleteAll(ctx, filecache.Query{Prefix: namePrefix(f.name), IncludeExpired: true})
+	_, err := f.view.cache.DeleteAll(ctx, filecache.Query{Prefix: namePrefix(f.name)})
 	return err
 }
 

@@ -13,7 +13,12 @@ import (
 // Key returns the text that stands for arg in the key of a cached call. It is
 // the same in every run, whatever the order of maps and the addresses of
 // pointers, and differs for different values of K. An [Options.Key] function
-// can use it on the parts of an argument that matter.
+// can use it on the parts of an argument that matter. Key is safe for
+// concurrent use.
+//
+// The text is part of the disk format, and does not change between releases. It
+// does follow the names and order of a struct's fields, so results are computed
+// anew when those change.
 //
 // Key takes booleans, numbers, strings, and arrays, slices, maps, structs,
 // pointers and interfaces of those; also time.Time, big.Int, url.URL,

@@ -10,7 +10,8 @@ import (
 	"github.com/fcache/fcache/filecache"
 )
 
-// A Source is where records really live: a database table, say.
+// A Source is where records really live: a database table, say. It must be safe
+// for concurrent use.
 type Source[K, V any] interface {
 	Load(ctx context.Context, id K) (V, error)
 	Save(ctx context.Context, id K, record V) error
@@ -48,7 +49,8 @@ func WriteThrough[K, V any](c *filecache.Cache, name string, source Source[K, V]
 	return &Records[K, V]{source: source, load: load}
 }
 
-// Load returns a record, from the cache if it is there. See [Func.Call].
+// Load returns a record, from the cache if it is there. It has the guarantees and
+// errors of [Func.Call].
 func (r *Records[K, V]) Load(ctx context.Context, id K) (V, error) {
 	return r.load.Call(ctx, id)
 }
@@ -56,8 +58,9 @@ func (r *Records[K, V]) Load(ctx context.Context, id K) (V, error) {
 // Save saves record in the source and then in the cache. If the cache cannot
 // hold it, or another change to it overlapped this one, it is left uncached.
 //
-// An error is the source's, returned as it is, or says that the cached copy
-// could not be removed and whether the source had been changed by then.
+// An error is the source's, returned as it is; or says that id has no key; or says
+// that the cached copy could not be removed, and whether the source had been
+// changed by then.
 func (r *Records[K, V]) Save(ctx context.Context, id K, record V) error {
 	return r.change(id, func(key string) (bool, error) {
 		claim := r.claim(key)
@@ -74,12 +77,14 @@ func (r *Records[K, V]) Delete(ctx context.Context, id K) error {
 	return r.change(id, func(string) (bool, error) { return false, r.source.Delete(ctx, id) })
 }
 
-// Forget removes a record from the cache only. See [Func.Forget].
+// Forget removes a record from the cache only, as [Func.Forget] does and with its
+// errors.
 func (r *Records[K, V]) Forget(id K) error {
 	return r.load.Forget(id)
 }
 
-// ForgetAll removes all records from the cache only. See [Func.ForgetAll].
+// ForgetAll removes all records from the cache only, as [Func.ForgetAll] does and
+// with its errors.
 func (r *Records[K, V]) ForgetAll(ctx context.Context) error {
 	return r.load.ForgetAll(ctx)
 }

@@ -53,7 +53,8 @@ func (v *View[T]) Set(key string, value T, opts ...filecache.SetOption) error {
 	return v.cache.Set(key, data, opts...)
 }
 
-// Delete is [filecache.Cache.Delete].
+// Delete removes the value of key, if there is one. It fails as
+// [filecache.Cache.Delete] does.
 func (v *View[T]) Delete(key string) error {
 	return v.cache.Delete(key)
 }

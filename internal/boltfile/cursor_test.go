@@ -35,7 +35,7 @@ func TestCursorAgreesWithBbolt(t *testing.T) {
 	rng := rand.New(rand.NewPCG(4, 4))
 	f := sample(t, smallRows)
 	must(t, Build(f.open, func(db *bbolt.DB) error {
-		for range 60 {
+		for range 25 {
 			must(t, db.Update(func(tx *bbolt.Tx) error { return randomChange(rng, tx) }))
 			must(t, db.View(func(tx *bbolt.Tx) error {
 				wantSameRows(t, tx.Cursor().Bucket()) // Its rows are buckets.

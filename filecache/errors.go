@@ -22,7 +22,7 @@ var (
 	// Nothing was evicted for it.
 	ErrTooLarge = store.ErrTooLarge
 	// ErrLockTimeout says that another user held a lock for longer than
-	// [WithLockTimeout] allows.
+	// [WithLockTimeout] allows. It is lockmode.ErrTimeout.
 	ErrLockTimeout = store.ErrLockTimeout
 	// ErrReadOnly refuses a change to a cache that was opened [WithReadOnly],
 	// or whose directory this process may not write to.

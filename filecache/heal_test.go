@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -201,13 +203,21 @@ func TestHealRootRemovedUnderLoad(t *testing.T) {
 			h.must(err)
 			var writes atomic.Int64
 			write := func(c *filecache.Cache, _ int) error { return healSet(c, int(writes.Add(1))%1000) }
+			create := func(c *filecache.Cache, round int) error {
+				// Only a write that may have been made cannot start over, and it says so.
+				key := "created " + strconv.Itoa(round)
+				if err := c.Set(key, nil, filecache.IfAbsent()); err != nil && !strings.Contains(err.Error(), "may have been made") {
+					return err
+				}
+				return c.Delete(key)
+			}
 			read := func(c *filecache.Cache, round int) error {
 				if err := healGet(c, round%1000); !errors.Is(err, filecache.ErrNotFound) || errors.Is(err, filecache.ErrCorrupt) {
 					return err
 				}
 				return nil
 			}
-			stop := h.keepDoing(write, write, read)
+			stop := h.keepDoing(write, write, read, create)
 			for range 5 {
 				_ = os.RemoveAll(h.dir) // Like rm -rf, it fails where a writer has been quicker.
 				for until := writes.Load() + 2*limit; writes.Load() < until && !t.Failed(); {

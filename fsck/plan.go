@@ -3,7 +3,6 @@ package fsck
 import (
 	"errors"
 	"io/fs"
-	"path"
 	"slices"
 
 	"github.com/fcache/fcache/internal/entry"
@@ -215,9 +214,7 @@ func apply(tx *store.Tx, plans []*plan) error {
 
 // differs reports whether a file, or its absence, is no longer as it was seen.
 func (w *walk) differs(c child) bool {
-	if w.store.Remote() {
-		w.dir.Refresh(path.Dir(c.name))
-	}
+	w.store.Freshen(c.name)
 	now, err := w.dir.Stat(c.name)
 	if err != nil {
 		return c.info != fsys.Info{}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path"
 	"syscall"
 
 	"github.com/fcache/fcache/internal/entry"
@@ -29,9 +28,7 @@ type reading struct {
 // the file's time is not the one that its writer gave it.
 func (w *walk) read(name string) (reading, error) {
 	r := reading{child: child{name: name}}
-	if w.store.Remote() {
-		w.dir.Refresh(path.Dir(name))
-	}
+	w.store.Freshen(name)
 	info, err := w.dir.Stat(name) // Lest a pipe be opened.
 	if r.info = info; err == nil && info.Mode.IsRegular() {
 		err = w.readFile(&r)

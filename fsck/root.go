@@ -128,7 +128,7 @@ func (r *run) checkFixedDir(dir string) error {
 		_, quarantined := tree.QuarantinedAt(base)
 		switch regular := c.info.Mode.IsRegular(); {
 		case dir == tree.Locks:
-			if ext := path.Ext(base); regular && ext == ".flock" || c.info.Mode.IsDir() && (ext == ".lock" || c.name == tree.KeyLocks) {
+			if ext := path.Ext(base); regular && ext == tree.LocalLock || c.info.Mode.IsDir() && (ext == tree.NFSLock || c.name == tree.KeyLocks) {
 				r.checkMode(c)
 			}
 		case regular && (tree.IsIndexFile(c.name) || dir == tree.Quarantine && quarantined):

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/internal/owner"
+	"github.com/fcache/fcache/internal/tree"
 )
 
 // An NFS lock is the directory NAME.lock with one empty file in it, the baton,
@@ -32,7 +33,7 @@ import (
 //
 //	wait.PLACE.OWNER.NONCE     a ticket: this waiter should go before others
 //	seen.BATON.CLOCK.UPTIME    a note: the baton had this name at that time
-const nfsSuffix = ".lock"
+const nfsSuffix = tree.NFSLock
 
 // A claim is a baton or a ticket.
 type claim struct {

@@ -12,10 +12,12 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/fcache/fcache/internal/tree"
 )
 
 // A Local lock is the kernel's lock on the empty file NAME.flock.
-const localSuffix = ".flock"
+const localSuffix = tree.LocalLock
 
 // localTrust is how long Check believes that the lock's file is still in place.
 // It is far longer than a cache write holds a lock, so those pay nothing.

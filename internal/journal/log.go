@@ -183,7 +183,9 @@ func (l *Log) DropFolded() error { return l.files.empty(l.Last.State.Seq - 1) }
 func (j Files) empty(seq int64) error {
 	f, _, err := j.open(seq, fsys.Write)
 	if errors.Is(err, ErrDamaged) {
-		f, err = j.Dir.NewFile(tree.Journal(seq))
+		if f, err = j.Dir.NewFile(tree.Journal(seq)); errors.Is(err, fs.ErrExist) {
+			return ErrDamaged // The lock was removed with the file, and its next holder is at work.
+		}
 	}
 	if err != nil {
 		return err

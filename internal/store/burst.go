@@ -13,7 +13,7 @@ import (
 const burstTime = 10 * time.Millisecond
 
 // localWriteLock is the file that lockmode.Local locks for the write lock.
-const localWriteLock = tree.Locks + "/" + writeLock + ".flock"
+const localWriteLock = tree.Locks + "/" + writeLock + tree.LocalLock
 
 // burst keeps the write lock's file open, but not locked, between writes that
 // follow each other closely: opening it through package os is a seventh of a small

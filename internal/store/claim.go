@@ -74,7 +74,7 @@ func (c *Claim) Begin(seen entry.Header) error {
 		return s.withRoom(0, new(int64), c.name.ID(), func() error {
 			err := s.Dir().WriteNew(c.file, text, false)
 			if errors.Is(err, fs.ErrExist) { // The last loader died.
-				s.conf.Load().freshen(c.file)
+				s.Freshen(c.file)
 				if err = ignoreAbsent(s.fs.Remove(c.file)); err == nil {
 					err = s.Dir().WriteNew(c.file, text, false)
 				}

@@ -75,7 +75,7 @@ func (s *Store) newConfig(set settings.Settings) (*config, error) {
 	}
 	var lockIndex func() (lockmode.Lock, error)
 	if !s.readOnly {
-		lockIndex = func() (lockmode.Lock, error) { return s.take(context.Background(), c.locks, indexLock, s.patience()) }
+		lockIndex = func() (lockmode.Lock, error) { return take(context.Background(), c.locks, indexLock, s.patience()) }
 	}
 	c.index = index.New(c.journal, set.Lock == lockmode.NFS, lockIndex)
 	return c, nil
@@ -144,8 +144,9 @@ func (s *Store) Settings() (settings.Settings, error) {
 	return c.Settings, nil
 }
 
-// Remote reports whether other hosts change the files behind this one's caches.
-func (s *Store) Remote() bool { return s.conf.Load().remote }
+// Freshen is called before a file that another host may have changed is used.
+// A name that ends in a slash stands for all the files in a directory.
+func (s *Store) Freshen(name string) { s.conf.Load().freshen(name) }
 
 // KnownSettings returns the settings as they were last read.
 func (s *Store) KnownSettings() settings.Settings { return s.conf.Load().Settings }

@@ -63,7 +63,7 @@ func (s *Store) reshape(ctx context.Context, change func(*settings.Settings)) er
 	}
 	return s.folding(ctx, forever, func() error {
 		return s.Write(func(tx *Tx) error {
-			index, err := s.take(ctx, tx.conf.locks, indexLock, s.patience())
+			index, err := take(ctx, tx.conf.locks, indexLock, s.patience())
 			if err != nil {
 				return err
 			}
@@ -80,7 +80,7 @@ func (s *Store) reshape(ctx context.Context, change func(*settings.Settings)) er
 // so a failure does no harm.
 func conformLocks(d fsys.Dir) {
 	for _, lock := range []string{resyncLock, foldLock, writeLock, indexLock} {
-		dir := tree.Locks + "/" + lock + ".lock"
+		dir := tree.Locks + "/" + lock + tree.NFSLock
 		_ = d.List(dir, true, func(name string, info fsys.Info) error {
 			if info.Mode.IsRegular() && strings.HasPrefix(name, "held.") {
 				_ = d.Conform(dir+"/"+name, info)

@@ -87,7 +87,7 @@ func (s *Store) removeLocks(dir string) error {
 		case slices.Contains(foreign, name) || tree.Tolerated(name):
 		case info.Mode.IsRegular():
 			return ignoreAbsent(s.fs.Remove(lock))
-		case info.Mode.IsDir() && path.Ext(name) == ".lock":
+		case info.Mode.IsDir() && path.Ext(name) == tree.NFSLock:
 			err := s.removeFiles(lock, func(name string) bool { return !tree.Tolerated(name) })
 			_ = s.fs.RemoveDir(lock) // Its holder may be at work in it.
 			return ignoreAbsent(err)

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/lockmode"
 )
 
 // The errors that package filecache exports, and describes.
@@ -13,7 +14,7 @@ var (
 	ErrCorrupt     = error(miss("entry is corrupt"))
 	ErrConflict    = errors.New("the condition on the entry was not met")
 	ErrTooLarge    = errors.New("value is larger than the cache's size limit")
-	ErrLockTimeout = errors.New("timed out waiting for a lock")
+	ErrLockTimeout = lockmode.ErrTimeout
 	ErrReadOnly    = errors.New("cache is read-only")
 	ErrClosed      = errors.New("already closed")
 	ErrNoCache     = errors.New("no cache is there")

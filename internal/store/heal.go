@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
@@ -62,15 +61,7 @@ func (s *Store) heal(ctx context.Context) error {
 	if s.opts.Heal == nil {
 		return nil
 	}
-	err := s.opts.Heal(ctx, s.Root())
-	if errors.Is(err, ErrNoCache) || errors.Is(err, ErrForeignDir) || errors.Is(err, errSettings) {
-		// This handle had the cache open, so it is being removed. That is for the
-		// write to put right, as it does when any of its files is gone.
-		if _, statErr := s.Settings(); statErr == nil {
-			return fmt.Errorf("%w: %w", err, fs.ErrNotExist)
-		}
-	}
-	return err
+	return s.opts.Heal(ctx, s.Root())
 }
 
 // healWithRoom evicts from a full disk for the resync if the index or the totals

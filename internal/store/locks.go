@@ -29,10 +29,10 @@ func (s *Store) lockers(mode lockmode.Mode, dir fsys.Dir) (locks, keys lockmode.
 	return locks, lockmode.New(mode, s.Abs(tree.KeyLocks), o)
 }
 
-func (s *Store) take(ctx context.Context, from lockmode.Locker, name string, timeout time.Duration) (lockmode.Lock, error) {
+func take(ctx context.Context, from lockmode.Locker, name string, timeout time.Duration) (lockmode.Lock, error) {
 	l, err := from.Lock(ctx, name, timeout)
-	if errors.Is(err, lockmode.ErrTimeout) {
-		return nil, fmt.Errorf("%w (%w); another user of %s is stuck or very busy: try again, or raise the lock timeout", ErrLockTimeout, err, s.Root())
+	if errors.Is(err, ErrLockTimeout) {
+		return nil, fmt.Errorf("%w; another user of the cache is stuck or very busy: try again, or raise the lock timeout", err)
 	}
 	return l, err
 }
@@ -48,7 +48,7 @@ func (s *Store) hold(ctx context.Context, name string, timeout time.Duration, w 
 		var l lockmode.Lock
 		err := s.restoring(w, func() (err error) {
 			c = s.conf.Load()
-			l, err = s.take(ctx, c.locks, name, timeout)
+			l, err = take(ctx, c.locks, name, timeout)
 			return err
 		})
 		if err != nil {
@@ -84,7 +84,7 @@ func (s *Store) lockKey(ctx context.Context, purpose string, id entry.ID, timeou
 		return nil, ErrReadOnly
 	}
 	err = s.restoring(byCaller, func() error {
-		l, err = s.take(ctx, s.conf.Load().keys, purpose+id.String(), timeout)
+		l, err = take(ctx, s.conf.Load().keys, purpose+id.String(), timeout)
 		return err
 	})
 	return l, err

@@ -3,8 +3,6 @@ package store
 import (
 	"context"
 	"errors"
-	"fmt"
-	"io/fs"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
@@ -30,13 +28,10 @@ func (s *Store) put(h *entry.Header, value []byte, cond Condition, loaded bool) 
 			return err
 		}
 		err := d.Install(cond)
-		// But for a lease, a lock is lost only with its file. A condition cannot
-		// be tried again, as the write itself may have changed the answer.
-		lockRemoved := errors.Is(err, lockmode.ErrLost) && d.conf.Lock != lockmode.NFS
-		if cond == nil && (lockRemoved || errors.Is(err, journal.ErrDamaged)) {
-			return fmt.Errorf("%w: %w", err, fs.ErrNotExist)
+		if cond != nil && errors.Is(err, errLockLost) {
+			return err // The write itself may have changed the condition's answer.
 		}
-		return err
+		return s.ifRemoved(err)
 	})
 }
 

@@ -105,18 +105,20 @@ func (tx *Tx) removeRows(rows []query.Row, watch *Watch, match func(*entry.Heade
 func (s *Store) Delete(name entry.Name) error { return s.remove(name.ID()) }
 
 func (s *Store) remove(id entry.ID) error {
-	err := s.persist(context.Background(), func(tx *Tx) error {
-		old, err := tx.occupant(id)
-		if err == nil {
-			err = tx.voidLoad(id)
-		}
-		if err != nil || !old.exists {
-			return err
-		}
-		return tx.Apply([]Change{{ID: id, Old: old.room}})
-	})
-	if err != nil {
+	remove := func(tx *Tx) error { return tx.remove(id) }
+	if err := s.restoring(byCaller, func() error { return s.ifRemoved(s.persist(context.Background(), remove)) }); err != nil {
 		return err
 	}
 	return s.syncEntries(id)
+}
+
+func (tx *Tx) remove(id entry.ID) error {
+	old, err := tx.occupant(id)
+	if err == nil {
+		err = tx.voidLoad(id)
+	}
+	if err != nil || !old.exists {
+		return err
+	}
+	return tx.Apply([]Change{{ID: id, Old: old.room}})
 }

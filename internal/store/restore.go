@@ -2,11 +2,14 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"time"
 
+	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
 )
 
 // who says on whose behalf work is done.
@@ -94,4 +97,25 @@ func (s *Store) restoreSettings(c *config) error {
 		return err
 	}
 	return errors.Join(conformRoot(c.dir), c.dir.SyncDir("."))
+}
+
+// ifRemoved makes err one for restoring to start over on, if it is how the
+// removal of the cache shows in the middle of a write.
+func (s *Store) ifRemoved(err error) error {
+	var removed bool
+	switch {
+	case err == nil:
+	case errors.Is(err, lockmode.ErrLost):
+		removed = s.conf.Load().Lock != lockmode.NFS // But for a lease, a lock is lost only with its file.
+	case errors.Is(err, journal.ErrDamaged):
+		removed = true // It was sound, or mended, when the write began.
+	case errors.Is(err, ErrNoCache), errors.Is(err, ErrForeignDir), errors.Is(err, errSettings):
+		// A resync, which opens the cache anew, found none where this handle has one.
+		_, settingsErr := s.Settings()
+		removed = settingsErr == nil
+	}
+	if removed {
+		return fmt.Errorf("%w: %w", err, fs.ErrNotExist)
+	}
+	return err
 }

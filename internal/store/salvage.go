@@ -60,7 +60,7 @@ func (s *Store) salvage(cause error) error {
 // lastLockedForNFS tells by the files that the write lock leaves. The mount does
 // not tell on the file server itself.
 func (s *Store) lastLockedForNFS() bool {
-	nfs, err := s.fs.Stat(tree.Locks + "/" + writeLock + ".lock")
+	nfs, err := s.fs.Stat(tree.Locks + "/" + writeLock + tree.NFSLock)
 	local, _ := s.fs.Stat(localWriteLock) // If it is absent, its time is zero.
 	return err == nil && nfs.ModTime > local.ModTime
 }

@@ -88,7 +88,7 @@ func (tx *Tx) begin(timeout time.Duration) (err error) {
 	tx.conf = tx.s.conf.Load()
 	if tx.lockInBurst() {
 		tx.lock = &tx.burst
-	} else if tx.lock, err = tx.s.take(context.Background(), tx.conf.locks, writeLock, timeout); err != nil {
+	} else if tx.lock, err = take(context.Background(), tx.conf.locks, writeLock, timeout); err != nil {
 		return err
 	}
 	if err = tx.open(); err != nil {

@@ -30,6 +30,14 @@ const (
 	RootTemp = ".fcache-"
 )
 
+// What the names of locks end in.
+const (
+	// LocalLock is an empty file that the kernel locks.
+	LocalLock = ".flock"
+	// NFSLock is a directory, in which one file's name is the lock's state.
+	NFSLock = ".lock"
+)
+
 // Dirs lists the directories in the root.
 var Dirs = []string{Data, Index, Locks, Loads, Temp, Trash, Quarantine}
 

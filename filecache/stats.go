@@ -14,7 +14,8 @@ type Stats struct {
 	// the sum of their values' sizes, with expired ones that are still there.
 	Entries, Bytes int64
 	// DiskBytes estimates the space that the entries, their directories and the
-	// index take, in 4 KiB blocks. FreeBytes is what is free on the volume.
+	// index take, in 4 KiB blocks. FreeBytes is what is free on the volume, or
+	// 2^53 if that has no size.
 	DiskBytes, FreeBytes int64
 	Hits, Misses, Writes int64
 	// Evictions counts the entries that were removed to make room, and Expiries

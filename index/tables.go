@@ -7,6 +7,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/fcache/fcache/heap"
+	"github.com/fcache/fcache/internal/boltfile"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
@@ -38,7 +39,7 @@ type tables struct {
 	meta
 	tx      *bbolt.Tx
 	records *bbolt.Bucket
-	finder  *bbolt.Cursor // on records; Bucket.Get would make one for each call
+	finder  boltfile.Cursor // on records; Bucket.Get would make one for each call
 	heaps   [query.Orders]heap.Heap
 }
 
@@ -102,7 +103,7 @@ func unsealed(key, value []byte) ([]byte, error) {
 // get returns the encoded record of id, or nil.
 func (t *tables) get(id *entry.ID) ([]byte, error) {
 	if t.finder == nil {
-		t.finder = t.records.Cursor()
+		t.finder = boltfile.NewCursor(t.records)
 	}
 	key, value := t.finder.Seek(id[:])
 	if !bytes.Equal(key, id[:]) {
@@ -113,7 +114,7 @@ func (t *tables) get(id *entry.ID) ([]byte, error) {
 
 // scan calls f with each encoded record from an ID on, while f says to go on.
 func (t *tables) scan(from entry.ID, f func(id entry.ID, record []byte) (bool, error)) error {
-	c := t.records.Cursor()
+	c := boltfile.NewCursor(t.records)
 	more := true
 	for key, value := c.Seek(from[:]); key != nil; key, value = c.Next() {
 		body, err := unsealed(key, value)

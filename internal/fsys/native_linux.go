@@ -75,7 +75,9 @@ func (l *linux) open(name string, flags int, perm fs.FileMode) (int, error) {
 		if errno == 0 {
 			return int(fd), nil
 		}
-		if errno != unix.EINTR {
+		if errno == unix.EWOULDBLOCK && how.Flags&unix.O_NONBLOCK != 0 {
+			how.Flags &^= unix.O_NONBLOCK // It is no pipe, but a file that is leased to a file server.
+		} else if errno != unix.EINTR {
 			return -1, errno
 		}
 	}

@@ -34,6 +34,11 @@ func Describe(fi fs.FileInfo) Info {
 // ReadOnly reports whether dir is on a read-only mount or closed to this
 // user's writes.
 func ReadOnly(dir string) bool {
-	err := unix.Faccessat(unix.AT_FDCWD, dir, unix.W_OK, unix.AT_EACCESS)
+	// Before Linux 5.8 only access asks the kernel, but it ignores effective IDs
+	// and capabilities.
+	err := unix.Access(dir, unix.W_OK)
+	if errors.Is(err, unix.EACCES) || err == nil && unix.Geteuid() != unix.Getuid() {
+		err = unix.Faccessat(unix.AT_FDCWD, dir, unix.W_OK, unix.AT_EACCESS)
+	}
 	return errors.Is(err, unix.EROFS) || errors.Is(err, unix.EACCES)
 }

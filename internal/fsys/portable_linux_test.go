@@ -14,7 +14,7 @@ import (
 func TestOpenWaitsForALease(t *testing.T) {
 	root, err := filepath.EvalSymlinks(t.TempDir())
 	must(t, err)
-	for _, fsys := range []FS{Portable(root)} {
+	for _, fsys := range []FS{New(root), Portable(root)} {
 		must(t, os.WriteFile(root+"/f", nil, 0o600))
 		holder, err := os.Open(root + "/f")
 		must(t, err)

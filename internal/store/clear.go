@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io/fs"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
@@ -33,7 +34,8 @@ func (s *Store) Clear(ctx context.Context) error {
 			return err
 		}
 	}
-	if fsys.Full(err) || errors.Is(err, query.ErrDamaged) {
+	// Windows renames no directory that has an open file below it.
+	if fsys.Full(err) || errors.Is(err, query.ErrDamaged) || errors.Is(err, fs.ErrPermission) {
 		return walkEntries(s.fs, tree.Data, -1, func(id entry.ID) error { return cmp.Or(s.remove(id), ctx.Err()) })
 	}
 	if err == nil && s.opts.Sync {

@@ -93,7 +93,7 @@ func (s *Store) reload() (*config, error) {
 	if fsys.Stale(err) {
 		text, file, err = fsys.ReadFile(s.fs, settings.FileName, maxSettings)
 	}
-	if errors.Is(err, syscall.ENOTDIR) {
+	if errors.Is(err, syscall.ENOTDIR) && !errors.Is(err, fs.ErrNotExist) { // On Windows a missing parent is both.
 		return nil, fmt.Errorf("%s is %w: it is a file, not a directory", s.Root(), ErrForeignDir)
 	} else if err != nil {
 		return nil, err

@@ -133,3 +133,23 @@ func TestDeleteAllWaitsOutASlowResync(t *testing.T) {
 		t.Errorf("%d entries were removed, %v", n, err)
 	}
 }
+
+// Windows refuses that while any entry is being streamed.
+func TestClearWhenTheTreeCannotBeRenamed(t *testing.T) {
+	var refused atomic.Bool
+	s := open(t, newDir(t), store.Options{Heal: heal, NewFS: through(func(c faultfs.Call) error {
+		if c.Op == "rename" && strings.HasPrefix(c.Name, tree.Trash) {
+			refused.Store(true)
+			return syscall.EACCES
+		}
+		return nil
+	})})
+	must(t, errors.Join(put(s, "a", "1"), put(s, "b", "22"), s.Clear(t.Context())))
+	if !refused.Load() || get(t, s, "a")+get(t, s, "b") != "" {
+		t.Errorf("refused: %v; a is %q and b is %q", refused.Load(), get(t, s, "a"), get(t, s, "b"))
+	}
+	must(t, put(s, "c", "333"))
+	_, err := s.SettledState(t.Context())
+	must(t, err)
+	wantTotals(t, s)
+}

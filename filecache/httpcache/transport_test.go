@@ -128,7 +128,7 @@ func TestManagingAURL(t *testing.T) {
 			want := func(wantStored, wantFresh bool) {
 				t.Helper()
 				info, err := r.transport.Stat(req)
-				described := info.StatusCode == 200 && info.Size == int64(len(body)) && info.Header.Get("ETag") == `"v1"`
+				described := info.StatusCode == http.StatusOK && info.Size == int64(len(body)) && info.Header.Get("ETag") == `"v1"`
 				if (err == nil) != wantStored || errors.Is(err, filecache.ErrNotFound) == wantStored ||
 					described != wantStored || info.Fresh != wantFresh {
 					t.Errorf("Stat = %+v, %v", info, err)

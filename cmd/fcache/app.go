@@ -83,8 +83,18 @@ func (g *globals) logger() *slog.Logger {
 }
 
 // open returns the cache, which it creates if need be, in the chosen namespace.
-// A command calls it or openExisting once, and does not close the result.
+// A command calls it or openExisting once, and does not close the result. From
+// here on an interrupt lets a write finish, so that no temporary file stays.
 func (a *app) open(opts ...filecache.Option) (*filecache.Cache, error) {
+	a.context()
+	return a.openWith(opts...)
+}
+
+// openExisting is open, but fails with ErrNoCache rather than create a cache,
+// and leaves interrupts alone.
+func (a *app) openExisting() (*filecache.Cache, error) { return a.openWith(filecache.WithoutCreate()) }
+
+func (a *app) openWith(opts ...filecache.Option) (*filecache.Cache, error) {
 	dir, err := a.dir()
 	if err != nil {
 		return nil, err
@@ -103,14 +113,11 @@ func (a *app) open(opts ...filecache.Option) (*filecache.Cache, error) {
 		return nil, err
 	}
 	a.logger().Debug("opened", "dir", a.cache.Dir(), "namespace", a.namespace.text)
-	if a.namespace.text != "" {
+	if a.namespace.given { // Even an empty one narrows purge and clear.
 		return a.cache.Namespace(a.namespace.text), nil
 	}
 	return a.cache, nil
 }
-
-// openExisting is open, but fails with ErrNoCache rather than create a cache.
-func (a *app) openExisting() (*filecache.Cache, error) { return a.open(filecache.WithoutCreate()) }
 
 // stdout returns the buffered standard output. Its first error sticks and
 // finish reports it, so a command need only check where it could stop early.

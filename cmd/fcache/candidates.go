@@ -118,6 +118,8 @@ func (a *app) completeValue(placeholder, lead, typed string) (completionKind, []
 		}
 	case "SETTING":
 		words = settings.Names()
+	case "ORDER":
+		words = orderNames
 	case "WHEN":
 		words = []string{"never", "now"}
 	case "MODE":

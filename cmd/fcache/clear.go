@@ -1,7 +1,5 @@
 package main
 
-import "github.com/fcache/fcache/filecache"
-
 var clearCommand = &command{
 	name:    "clear",
 	summary: "remove every entry",
@@ -10,9 +8,6 @@ A directory that is not a cache is refused.`,
 	examples: `fcache clear
 fcache -n thumbnails clear`,
 	define: noFlags(func(a *app, _ []string) error {
-		if a.namespace.given && a.namespace.text == "" {
-			return a.removeMatching(filecache.Query{}) // only the default namespace
-		}
 		c, err := a.openExisting()
 		if err != nil {
 			return a.nothingIfNoCache(err)

@@ -105,7 +105,7 @@ func (a *app) dispatch(words []string) error {
 	case cmd == nil && len(args) > 0 && (err == nil || args[0] == words[0]):
 		return a.unknownCommand(args[0])
 	case err != nil:
-		return explainFlagError(flags, err)
+		return explainFlagError(cmd, flags, err)
 	case a.version:
 		a.printVersion()
 		return nil
@@ -118,7 +118,7 @@ func (a *app) dispatch(words []string) error {
 	}
 	switch args = args[1:]; {
 	case len(args) < cmd.minArgs:
-		return usagef("too few arguments")
+		return usagef("too few arguments: %s is missing", strings.Fields(cmd.synopsis)[len(args)])
 	case cmd.maxArgs == 0 && len(args) > 0:
 		return usagef("unexpected argument %q: %s takes only flags", args[0], cmd.name)
 	case cmd.maxArgs != anyNumber && len(args) > cmd.maxArgs:
@@ -177,7 +177,7 @@ func awaitingValue(flags *pflag.FlagSet, word string) *pflag.Flag {
 	return nil
 }
 
-func explainFlagError(flags *pflag.FlagSet, err error) error {
+func explainFlagError(cmd *command, flags *pflag.FlagSet, err error) error {
 	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
 		return fmt.Errorf("--%s: %w", invalid.GetFlag().Name, invalid.Unwrap())
 	}
@@ -193,6 +193,9 @@ func explainFlagError(flags *pflag.FlagSet, err error) error {
 	flags.VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
 	if near := suggest.Closest(typed, names); near != "" {
 		return usagef("unknown flag %s%s: did you mean --%s?", dashes, typed, near)
+	}
+	if cmd == nil || cmd.maxArgs == 0 {
+		return usagef("unknown flag %s%s", dashes, typed)
 	}
 	return usagef("unknown flag %s%s: put -- before an argument that starts with a dash", dashes, typed)
 }

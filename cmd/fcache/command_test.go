@@ -2,23 +2,34 @@ package main
 
 import (
 	"bytes"
+	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/spf13/pflag"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/units"
 )
 
 func TestHelpFitsATerminal(t *testing.T) {
+	flag := regexp.MustCompile(`^  (-\w,|   ) --`)
 	for _, cmd := range append([]*command{nil}, commands...) {
 		var help bytes.Buffer
 		(&app{commands: commands}).printHelp(&help, cmd)
 		for line := range strings.SplitSeq(help.String(), "\n") {
 			if len(line) > helpWidth {
 				t.Errorf("%d columns: %s", len(line), line)
+			}
+			if flag.MatchString(line) && line[usageColumn-1:usageColumn+1] != "  " {
+				t.Errorf("out of line: %s", line)
 			}
 		}
 	}
@@ -78,6 +89,30 @@ func TestVerbatimCommandKeepsItsProgramsFlags(t *testing.T) {
 		a := &app{commands: []*command{wrap}}
 		if err := a.dispatch(strings.Fields(line)); err != nil || a.namespace.text != "x" || !slices.Equal(got, []string{"ls", "-d", "--", "--help"}) {
 			t.Errorf("%s: namespace %q, arguments %q, %v", line, a.namespace.text, got, err)
+		}
+	}
+}
+
+func TestStaleFlag(t *testing.T) {
+	for typed, want := range map[string]time.Duration{
+		"10m": 10 * time.Minute, "0": 0, "0s": 0, "none": 0, " Off": 0, "forever": units.MaxLifetime, "unlimited": units.MaxLifetime,
+	} {
+		var f staleFlag
+		if err := f.Set(typed); err != nil || f.wait != want {
+			t.Errorf("%q gives %v, %v; want %v", typed, f.wait, err, want)
+		}
+	}
+}
+
+func TestErrorsSayWhatToDo(t *testing.T) {
+	for want, err := range map[string]error{
+		"read-only (check the owner and mode": filecache.ErrReadOnly,
+		"(check --dir and FCACHE_DIR)":        &fs.PathError{Op: "mkdir", Path: "x", Err: syscall.EROFS},
+		"exist (check --dir":                  &fs.PathError{Op: "mkdir", Path: "x", Err: fs.ErrNotExist},
+		"one; two":                            errors.Join(errors.New("one"), errors.New("two")),
+	} {
+		if got := new(app).explain(err); !strings.Contains(got, want) {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }

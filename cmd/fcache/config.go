@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 
 	"github.com/fcache/fcache/filecache"
@@ -30,7 +31,11 @@ fcache config max-entries unlimited`,
 		case len(args) == 1:
 			return a.showSettings(name)
 		}
-		return a.changeSetting(name, args[1])
+		err = a.changeSetting(name, args[1])
+		if errors.Is(err, context.Canceled) {
+			notef("interrupted: run the same command again to finish the change")
+		}
+		return err
 	}),
 }
 
@@ -63,6 +68,9 @@ func storedForm(s filecache.Settings) settings.Settings {
 	}
 }
 
+// errSettingsShared keeps a limit meant for one namespace from evicting in all.
+const errSettingsShared = usageError("the settings hold for every namespace: leave out --namespace, or use a cache of its own with --dir")
+
 func (a *app) changeSetting(name, value string) error {
 	opt, parsed, err := parseSetting(name, value)
 	switch {
@@ -70,6 +78,8 @@ func (a *app) changeSetting(name, value string) error {
 		return err
 	case a.readOnly:
 		return filecache.ErrReadOnly
+	case a.namespace.text != "":
+		return errSettingsShared
 	}
 	p := a.startProgress("applying", 0, nil)
 	defer p.stop()

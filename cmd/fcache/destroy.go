@@ -1,6 +1,10 @@
 package main
 
-import "github.com/fcache/fcache/filecache"
+import (
+	"os"
+
+	"github.com/fcache/fcache/filecache"
+)
 
 var destroyCommand = &command{
 	name:    "destroy",
@@ -18,6 +22,12 @@ A directory that is not a cache is refused.`,
 		case a.namespace.given:
 			return usagef(`destroy takes every namespace with it: to empty one use "fcache -n NAME clear"`)
 		}
-		return a.during("destroying", func() error { return filecache.Destroy(dir) })
+		if err := a.during("destroying", func() error { return filecache.Destroy(dir) }); err != nil {
+			return err
+		}
+		if left, _ := os.ReadDir(dir); len(left) > 0 {
+			notef("%s stays, as it holds other files, such as %q", dir, left[0].Name())
+		}
+		return nil
 	}),
 }

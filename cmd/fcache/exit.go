@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"strings"
 	"syscall"
 
 	"github.com/fcache/fcache/filecache"
@@ -18,7 +19,18 @@ const (
 	exitDone  exitStatus = 0
 	exitUnmet exitStatus = 1 // a miss, a condition not met, or problems left
 	exitError exitStatus = 2
+
+	// As in a shell.
+	exitCannotExecute   exitStatus = 126
+	exitCommandNotFound exitStatus = 127
+	exitSignalBase                 = 128
 )
+
+// signalStatus returns the status that a shell reports for death by sig.
+func signalStatus(sig os.Signal) int {
+	number, _ := sig.(syscall.Signal)
+	return exitSignalBase + int(number)
+}
 
 func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
 
@@ -50,7 +62,7 @@ func (a *app) report(err error) exitStatus {
 	if err == nil || isClosedStdout(err) {
 		return exitDone
 	}
-	notef("%v%s", err, a.advice(err))
+	notef("%s", a.explain(err))
 	if _, ok := errors.AsType[usageError](err); ok {
 		a.printUsageHint()
 	}
@@ -64,28 +76,47 @@ func isClosedStdout(err error) bool {
 	return ok && pathErr.Path == os.Stdout.Name() && isBrokenPipe(pathErr.Err)
 }
 
+// explain returns err, which may join several, and what to do about it, as one line.
+func (a *app) explain(err error) string {
+	return strings.ReplaceAll(err.Error(), "\n", "; ") + a.advice(err)
+}
+
 // advice returns what to do about err in the command line's terms, to follow
 // its text, or "".
 func (a *app) advice(err error) string {
 	switch {
+	case errors.Is(err, filecache.ErrNoCache) && a.dirIsBrokenLink():
+		return " (it is a link that leads nowhere: create or mount its target, or check --dir and FCACHE_DIR)"
+	case errors.Is(err, filecache.ErrNoCache) && a.readOnly:
+		return " (--read-only creates none; --dir or FCACHE_DIR names another)"
 	case errors.Is(err, filecache.ErrNoCache):
 		return ` ("fcache set" or "fcache init" creates one; --dir or FCACHE_DIR names another)`
-	case errors.Is(err, filecache.ErrForeignDir), errors.Is(err, syscall.ENOTDIR):
+	case errors.Is(err, filecache.ErrForeignDir), errors.Is(err, syscall.ENOTDIR),
+		a.cache == nil && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EROFS)):
 		return " (check --dir and FCACHE_DIR)"
 	case errors.Is(err, filecache.ErrLockTimeout):
 		return " (try again, or raise --lock-timeout)"
 	case errors.Is(err, filecache.ErrReadOnly) && a.readOnly:
 		return " (leave out --read-only)"
+	case errors.Is(err, filecache.ErrReadOnly):
+		return " (check the owner and mode of its directory, and how its volume is mounted)"
 	case errors.Is(err, filecache.ErrTooLarge):
 		return ` ("fcache config" shows and changes the cache's limits)`
 	case errors.Is(err, filecache.ErrCorrupt):
 		return ` ("fcache fsck --verify" sets damaged entries aside)`
 	case errors.Is(err, syscall.ENOSPC):
-		return ` ("fcache purge" and "fcache clear" make room on the cache's volume)`
+		return ` (make room on that volume; if it is the cache's, "fcache purge" and "fcache clear" do)`
 	case errors.Is(err, fs.ErrPermission):
 		return ` (check the owner and mode of that path; "fcache config umask 002" shares a cache with its group)`
 	}
 	return ""
+}
+
+func (a *app) dirIsBrokenLink() bool {
+	dir, _ := a.dir() // It has served once already.
+	_, linkErr := os.Readlink(dir)
+	_, targetErr := os.Stat(dir)
+	return linkErr == nil && targetErr != nil
 }
 
 // missed turns the error of a look-up of key into exitUnmet and a message, if

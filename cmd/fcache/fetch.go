@@ -21,8 +21,8 @@ var fetchCommand = &command{
 	summary:  "download a URL through the cache",
 	details: `The body comes from the cache while the server's headers, or --ttl, say that it
 is fresh; after that the server is asked whether it has changed. Redirects are
-followed. A status from 400 up writes nothing and gives exit status 2, and a
-miss in playback mode gives 1. With -v, a line says where the body came from.`,
+followed. A final status from 300 up writes nothing and gives exit status 2,
+and a miss in playback mode 1. With -v, a line says where the body came from.`,
 	examples: `fcache fetch https://example.com/data.json | jq .
 fcache fetch https://example.com/big.iso -o big.iso --ttl 1w
 fcache fetch https://example.com/data.json --mode playback`,
@@ -86,12 +86,7 @@ func (f *fetchFlags) run(a *app, args []string) error {
 	if err != nil {
 		return err
 	}
-	err = a.download(out, httpcache.NewTransport(c, opts...).Client(), req)
-	if errors.Is(err, httpcache.ErrNotRecorded) {
-		miss, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), "httpcache: "), ": run once")
-		return unmetf("%s: fetch it once with --mode record", miss)
-	}
-	if err != nil {
+	if err := a.download(out, httpcache.NewTransport(c, opts...).Client(), req); err != nil {
 		return err
 	}
 	return out.commit()
@@ -101,13 +96,9 @@ func (a *app) download(out *output, client *http.Client, req *http.Request) erro
 	p := a.startProgress("fetching", 0, human.Size)
 	defer p.stop()
 	resp, err := client.Do(req)
-	if urlErr, ok := errors.AsType[*url.Error](err); ok {
-		if errors.Is(err, httpcache.ErrNotRecorded) {
-			return urlErr.Err
-		}
-		return fmt.Errorf("cannot fetch from %s: %s", req.URL.Host, strings.TrimPrefix(urlErr.Err.Error(), "httpcache: "))
-	} else if err != nil {
-		return err
+	if err != nil {
+		p.stop() // A miss is printed at once.
+		return explainFetchError(req.URL.Host, err)
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode >= http.StatusMultipleChoices {
@@ -118,9 +109,25 @@ func (a *app) download(out *output, client *http.Client, req *http.Request) erro
 		p.stop() // It would be drawn over the body.
 	}
 	p.total.Store(resp.ContentLength)
-	err = a.copy(out, io.TeeReader(resp.Body, p))
+	_, err = a.copy(out, io.TeeReader(resp.Body, p))
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("%s broke off after %s, and nothing was stored: try again", resp.Request.URL.Host, human.Size(p.done.Load()))
 	}
 	return err
+}
+
+// explainFetchError words an error of the client's for the command line.
+func explainFetchError(host string, err error) error {
+	if urlErr, ok := errors.AsType[*url.Error](err); ok {
+		err = urlErr.Err // without the URL
+	}
+	cause, ours := strings.CutPrefix(err.Error(), "httpcache: ")
+	switch {
+	case errors.Is(err, httpcache.ErrNotRecorded):
+		cause, _, _ = strings.Cut(cause, ": run once")
+		return unmetf("%s: fetch it once with --mode record", cause)
+	case ours:
+		return errors.New(cause)
+	}
+	return fmt.Errorf("cannot fetch from %s: %s: check the URL and the network, or try again later", host, cause)
 }

@@ -70,6 +70,20 @@ func (f *timeoutFlag) Set(s string) (err error) {
 	return f.textFlag.Set(s)
 }
 
+// A staleFlag takes how long to replay what has expired. The words that lift a
+// limit elsewhere would here mean the opposite of what they say.
+type staleFlag struct{ timeoutFlag }
+
+func (f *staleFlag) Set(s string) error {
+	switch strings.ToLower(strings.TrimSpace(s)) {
+	case units.Never:
+		return fmt.Errorf("%q can be read in two ways: write 0 for no stale output, or forever", s)
+	case "none", "off":
+		s = "0"
+	}
+	return f.timeoutFlag.Set(s)
+}
+
 // choose returns the place among the choices of typed, in any letter case.
 func choose(what, typed string, choices ...string) (int, error) {
 	if i := slices.Index(choices, strings.ToLower(strings.TrimSpace(typed))); i >= 0 {

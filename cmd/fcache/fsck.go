@@ -159,15 +159,12 @@ type reportJSON struct {
 }
 
 type findingJSON struct {
-	Kind            fsck.Kind `json:"kind"`
-	Path            string    `json:"path"`
-	PathBase64      []byte    `json:"path_base64,omitempty"`
-	Namespace       string    `json:"namespace"`
-	NamespaceBase64 []byte    `json:"namespace_base64,omitempty"`
-	Key             string    `json:"key"`
-	KeyBase64       []byte    `json:"key_base64,omitempty"`
-	Detail          string    `json:"detail"`
-	Repaired        bool      `json:"repaired"`
+	Kind       fsck.Kind `json:"kind"`
+	Path       string    `json:"path"`
+	PathBase64 []byte    `json:"path_base64,omitempty"`
+	nameJSON
+	Detail   string `json:"detail"`
+	Repaired bool   `json:"repaired"`
 }
 
 // newReportJSON gives empty lists and maps, not null, so that scripts can loop.
@@ -178,9 +175,7 @@ func newReportJSON(r *fsck.Report) reportJSON {
 	}
 	maps.Copy(j.Counts, r.Counts)
 	for _, f := range r.Findings {
-		j.Findings = append(j.Findings, findingJSON{
-			f.Kind, f.Path, lossless(f.Path), f.Namespace, lossless(f.Namespace), f.Key, lossless(f.Key), f.Detail, f.Repaired,
-		})
+		j.Findings = append(j.Findings, findingJSON{f.Kind, f.Path, lossless(f.Path), newNameJSON(f.Namespace, f.Key), f.Detail, f.Repaired})
 	}
 	return j
 }

@@ -19,10 +19,12 @@ fcache -d /srv/cache init --umask 002 --min-free 5G`,
 		var opts []filecache.Option
 		defineSettings(flags, &opts)
 		return func(a *app, _ []string) error {
-			if a.readOnly {
+			switch {
+			case a.readOnly:
 				return filecache.ErrReadOnly
+			case a.namespace.text != "" && len(opts) > 0:
+				return errSettingsShared
 			}
-			a.context() // An interrupt waits for the cache to be whole.
 			return a.during("setting up", func() error {
 				_, err := a.open(opts...)
 				return err
@@ -36,7 +38,7 @@ func defineSettings(flags *pflag.FlagSet, opts *[]filecache.Option) {
 	for _, setting := range [][2]string{
 		{settings.Depth, "use `N` levels of directories, 0 to 6 (default 2)"},
 		{settings.Umask, "withhold the rights in `MASK`; 002 shares with the group (default 077)"},
-		{settings.Lock, "keep other processes out by `none|local|nfs` locks (default: nfs on an NFS mount, else local)"},
+		{settings.Lock, "lock by `none|local|nfs`, for one process, one host or several (default: nfs on an NFS mount, else local)"},
 		{settings.MaxSize, "hold at most `SIZE` of values, such as 500M or 10GB"},
 		{settings.MaxEntries, "hold at most `N` entries"},
 		{settings.MinFree, "evict to leave `SIZE` free on the volume"},

@@ -32,12 +32,7 @@ func (a *app) context() context.Context {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	watched, seen := make(chan os.Signal, 1), make(chan os.Signal, 1)
-	for _, sig := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
-		if !signal.Ignored(sig) { // as under nohup
-			signal.Notify(watched, sig)
-			signal.Notify(seen, sig)
-		}
-	}
+	catch([]os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP}, seen, watched)
 	a.interrupts = &interrupts{ctx: ctx, seen: seen}
 	go func() {
 		<-watched
@@ -46,6 +41,19 @@ func (a *app) context() context.Context {
 		dieOf(<-watched)
 	}()
 	return ctx
+}
+
+// catch sends the signals to each of the channels. One that is ignored, as under
+// nohup, stays so, for this process and for its children.
+func catch(signals []os.Signal, channels ...chan<- os.Signal) {
+	for _, sig := range signals {
+		if signal.Ignored(sig) {
+			continue
+		}
+		for _, c := range channels {
+			signal.Notify(c, sig)
+		}
+	}
 }
 
 // The kernel hands a process's signal to its first thread when it can. With the
@@ -75,7 +83,7 @@ const copyBuffer = 256 << 10
 
 // copy is io.Copy that an interrupt ends, even while src is silent. Only the
 // calling goroutine uses dst.
-func (a *app) copy(dst io.Writer, src io.Reader) error {
+func (a *app) copy(dst io.Writer, src io.Reader) (written int64, err error) {
 	type result struct {
 		n   int
 		err error
@@ -88,19 +96,20 @@ func (a *app) copy(dst io.Writer, src io.Reader) error {
 		}()
 		select {
 		case <-ctx.Done():
-			return ctx.Err()
+			return written, ctx.Err()
 		case read := <-results:
 			if _, err := dst.Write(buf[:read.n]); err != nil {
-				return err
+				return written, err
 			}
+			written += int64(read.n)
 			switch {
 			case read.err == nil:
 			case !errors.Is(read.err, io.EOF):
-				return read.err
+				return written, read.err
 			case a.interrupts.received() != nil:
-				return context.Canceled
+				return written, context.Canceled
 			default:
-				return nil
+				return written, nil
 			}
 		}
 	}

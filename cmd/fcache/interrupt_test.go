@@ -3,12 +3,14 @@
 package main
 
 import (
+	"bufio"
 	"bytes"
 	"fmt"
 	"os"
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -66,6 +68,29 @@ func TestInterruptedSetStoresNothing(t *testing.T) {
 	}
 }
 
+// Dying in the middle of a short write would leave its temporary file behind.
+func TestInterruptLetsAShortWriteFinish(t *testing.T) {
+	unignore(t, os.Interrupt)
+	c := cachetest.Open(t)
+	cmd := fcacheOn(c, "-v", "incr", "n")
+	stderr, err := cmd.StderrPipe()
+	must(t, err)
+	// The key's lock holds the command up until it has had the signal.
+	must(t, c.Update("n", func([]byte, bool) ([]byte, error) {
+		must(t, cmd.Start())
+		for log := bufio.NewScanner(stderr); log.Scan(); {
+			if strings.Contains(log.Text(), "msg=opened") {
+				break
+			}
+		}
+		return []byte("1"), cmd.Process.Signal(os.Interrupt)
+	}))
+	wantDeathBy(t, cmd, syscall.SIGINT)
+	if value, err := c.Get("n"); err != nil || string(value) != "2" {
+		t.Errorf("the counter is %q, %v", value, err)
+	}
+}
+
 func TestInterruptedChangeOfDepthLosesNothing(t *testing.T) {
 	unignore(t, os.Interrupt)
 	const entries = 500
@@ -73,7 +98,9 @@ func TestInterruptedChangeOfDepthLosesNothing(t *testing.T) {
 	for i := range entries {
 		must(t, c.Set(fmt.Sprint(i), nil))
 	}
+	var stderr bytes.Buffer
 	cmd := fcacheOn(c, "config", "depth", "3")
+	cmd.Stderr = &stderr
 	must(t, cmd.Start())
 	ended := make(chan error, 1)
 	go func() { ended <- cmd.Wait() }()
@@ -84,6 +111,11 @@ func TestInterruptedChangeOfDepthLosesNothing(t *testing.T) {
 	}
 	_ = cmd.Process.Signal(os.Interrupt) // On a busy machine it may be done.
 	t.Logf("it ended with %v", <-ended)
+	text, err := os.ReadFile(filepath.Join(c.Dir(), settings.FileName))
+	must(t, err)
+	if bytes.Contains(text, []byte("previous-depth")) && !strings.Contains(stderr.String(), "again to finish") {
+		t.Errorf("the change is unfinished, but the command said %q", &stderr)
+	}
 	for i := range entries {
 		_, err := c.Get(fmt.Sprint(i))
 		must(t, err)

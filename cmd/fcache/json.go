@@ -45,27 +45,35 @@ func lossless(s string) []byte {
 	return []byte(s)
 }
 
+// nameJSON names an entry.
+type nameJSON struct {
+	Key             string `json:"key"`
+	KeyBase64       []byte `json:"key_base64,omitempty"`
+	Namespace       string `json:"namespace"`
+	NamespaceBase64 []byte `json:"namespace_base64,omitempty"`
+}
+
+func newNameJSON(namespace, key string) nameJSON {
+	return nameJSON{key, lossless(key), namespace, lossless(namespace)}
+}
+
 // entryJSON is an entry as stat and ls print it.
 type entryJSON struct {
-	Key             string     `json:"key"`
-	KeyBase64       []byte     `json:"key_base64,omitempty"`
-	Namespace       string     `json:"namespace"`
-	NamespaceBase64 []byte     `json:"namespace_base64,omitempty"`
-	Size            int64      `json:"size"`
-	Created         time.Time  `json:"created"`
-	LastUsed        time.Time  `json:"last_used"`
-	Expires         *time.Time `json:"expires"`
-	Tags            []string   `json:"tags"`
-	TagsBase64      [][]byte   `json:"tags_base64,omitempty"`
-	MetaBase64      []byte     `json:"meta_base64,omitempty"`
-	Path            string     `json:"path"`
-	PathBase64      []byte     `json:"path_base64,omitempty"`
+	nameJSON
+	Size       int64      `json:"size"`
+	Created    time.Time  `json:"created"`
+	LastUsed   time.Time  `json:"last_used"`
+	Expires    *time.Time `json:"expires"`
+	Tags       []string   `json:"tags"`
+	TagsBase64 [][]byte   `json:"tags_base64,omitempty"`
+	MetaBase64 []byte     `json:"meta_base64,omitempty"`
+	Path       string     `json:"path"`
+	PathBase64 []byte     `json:"path_base64,omitempty"`
 }
 
 func newEntryJSON(info filecache.Info) entryJSON {
 	e := entryJSON{
-		Key: info.Key, KeyBase64: lossless(info.Key),
-		Namespace: info.Namespace, NamespaceBase64: lossless(info.Namespace),
+		nameJSON: newNameJSON(info.Namespace, info.Key),
 		Size:     info.Size,
 		Created:  info.Created.UTC(),
 		LastUsed: info.LastUsed.UTC(),

@@ -8,7 +8,6 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/human"
-	"github.com/fcache/fcache/internal/survey"
 )
 
 var lsCommand = &command{
@@ -24,13 +23,15 @@ fcache ls --tag reports -0 | xargs -0 -n1 fcache stat --`,
 		var l lsFlags
 		l.define(flags)
 		flags.BoolVar(&l.expired, "expired", false, "also list expired entries that are not yet removed")
-		flags.StringVar(&l.sort, "sort", "key", "order by `key|expiry|used|age`, earliest first (default key)")
+		flags.StringVar(&l.sort, "sort", "key", "list in `ORDER`: key (the default), or expiry, used or age, earliest first")
 		flags.BoolVarP(&l.long, "long", "l", false, "print a table with sizes, times and tags")
 		flags.BoolVar(&l.json, "json", false, "print one JSON object a line")
 		flags.BoolVarP(&l.null, "null", "0", false, "print each key unquoted, with a NUL byte after it")
 		return l.run
 	},
 }
+
+var orderNames = []string{"key", "expiry", "used", "age"}
 
 // A selection is the flags by which ls and rm pick entries.
 type selection struct {
@@ -70,7 +71,7 @@ func (l *lsFlags) run(a *app, _ []string) error {
 	if err != nil {
 		return err
 	}
-	order, err := choose("order", l.sort, "key", "expiry", "used", "age")
+	order, err := choose("order", l.sort, orderNames...)
 	if err != nil {
 		return err
 	}
@@ -96,7 +97,7 @@ func (l *lsFlags) run(a *app, _ []string) error {
 	}
 	p.stop()
 	if !listed && !l.allNamespaces && isTerminal(os.Stdout) {
-		notef("no such keys in namespace %s; -A looks in all", survey.NamespaceName(a.namespace.text))
+		notef("no such keys in namespace %s; -A looks in all", human.Namespace(a.namespace.text))
 	}
 	return nil
 }
@@ -115,7 +116,7 @@ func (l *lsFlags) printer(a *app) (show func(filecache.Info) error, flush func()
 		case l.null:
 			line = info.Key + "\x00"
 		case l.allNamespaces:
-			line = survey.NamespaceName(info.Namespace) + "\t" + human.Text(info.Key) + "\n"
+			line = human.Namespace(info.Namespace) + "\t" + human.Text(info.Key) + "\n"
 		default:
 			line = human.Text(info.Key) + "\n"
 		}
@@ -137,7 +138,7 @@ func (l *lsFlags) tablePrinter(a *app) (show func(filecache.Info) error, flush f
 			add("NAMESPACE", "KEY", "SIZE", "CREATED", "USED", "EXPIRES", "TAGS")
 			headed = true
 		}
-		add(survey.NamespaceName(info.Namespace), human.Text(info.Key), human.Size(info.Size),
+		add(human.Namespace(info.Namespace), human.Text(info.Key), human.Size(info.Size),
 			human.When(info.Created, now), human.When(info.LastUsed, now), human.When(info.Expires, now), tagList(info.Tags))
 		return t.err
 	}, t.flush

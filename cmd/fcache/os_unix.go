@@ -13,12 +13,11 @@ import (
 
 // dieOf ends the process by sig, so that a shell also leaves its loop or script.
 func dieOf(sig os.Signal) {
-	number := sig.(syscall.Signal)
 	signal.Reset(sig)
-	if syscall.Kill(os.Getpid(), number) == nil {
+	if syscall.Kill(os.Getpid(), sig.(syscall.Signal)) == nil {
 		time.Sleep(time.Second) // Another thread may be the one to take it.
 	}
-	os.Exit(128 + int(number)) // A container's first process cannot die of it.
+	os.Exit(signalStatus(sig)) // A container's first process cannot die of it.
 }
 
 // surviveBrokenPipe makes a write to a closed stdout an error and not the end,

@@ -12,7 +12,7 @@ var rmCommand = &command{
 	synopsis: "[KEY...]",
 	summary:  "remove entries by key, prefix or tag",
 	details: `A key that is not there is no error. With both --prefix and --tag, an entry must
-match both. "fcache ls" with the same flags shows what would go.`,
+match both. "fcache ls --expired" with the same flags shows what would go.`,
 	examples: `fcache rm greeting report
 fcache rm --prefix user:
 fcache rm --tag reports --all-namespaces`,
@@ -61,7 +61,6 @@ func (a *app) removeMatching(q filecache.Query) error {
 	if err != nil {
 		return a.nothingIfNoCache(err)
 	}
-	q.IncludeExpired = true // or they could still be served stale
 	p := a.startProgress("removing", 0, nil)
 	n, err := c.DeleteAll(a.context(), q)
 	p.stop()

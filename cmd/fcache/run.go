@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"io"
 	"os"
 	"os/signal"
@@ -33,7 +34,7 @@ cat graph.dot | fcache run --ttl 1w -- dot -Tsvg`,
 	define: func(flags *pflag.FlagSet) action {
 		f := runFlags{ttl: expiryFlag{lifetime: time.Minute}}
 		flags.Var(&f.ttl, "ttl", "output is good until `WHEN`, such as 15m, 2031-03-04 or never (default 1m)")
-		flags.Var(&f.stale, "stale", "for `TIME` after that, replay it all the same and refresh it in the background")
+		flags.Var(&f.stale, "stale", "for `TIME` after that, such as 1d or forever, replay it all the same and refresh it in the background")
 		flags.StringArrayVar(&f.watch, "watch", nil, "run again when this `FILE` or directory tree changes; may be repeated")
 		flags.StringArrayVar(&f.env, "env", nil, "keep runs apart by the variable `NAME`; may be repeated")
 		flags.BoolVar(&f.keepFailures, "keep-failures", false, "store and replay runs whose exit status is not 0 too")
@@ -45,7 +46,7 @@ cat graph.dot | fcache run --ttl 1w -- dot -Tsvg`,
 
 type runFlags struct {
 	ttl                          expiryFlag
-	stale                        timeoutFlag
+	stale                        staleFlag
 	watch, env                   []string
 	keepFailures, force, noStdin bool
 }
@@ -56,28 +57,29 @@ func (f *runFlags) run(a *app, args []string) error {
 	}
 	// Unlike ignoring the signal, catching it is not inherited by the command.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	j := &runJob{runFlags: f, app: a, args: args}
-	j.refreshOf = takeRefreshOrder()
-	ctx := a.context()
+	j := &runJob{runFlags: f, app: a, args: args, refreshOf: takeRefreshOrder()}
 
 	var err error
-	if j.cache, err = a.open(); err != nil {
+	// With --read-only there may be no cache, which is a miss like any other.
+	if j.cache, err = a.open(); err != nil && !errors.Is(err, filecache.ErrNoCache) {
 		return err
 	}
 	if !f.noStdin {
-		if j.input, err = openRunInput(ctx, os.Stdin); err != nil {
+		if j.input, err = a.openRunInput(os.Stdin); err != nil {
 			return err
 		}
 		defer j.input.close()
 	}
-	if path, found := pipeArgument(args); found {
+	switch path, found := pipeArgument(args); {
+	case found:
 		notef("not cached: %q is a pipe, which cannot be part of the key; use standard input, or a file and --watch", path)
-		if _, err := j.execute(io.Discard); err != nil {
-			return err
-		}
-		return statusError(j.end.status)
+	case j.cache != nil:
+		return j.answer(a.context())
 	}
-	return j.answer(ctx)
+	if _, err := j.execute(io.Discard); err != nil {
+		return err
+	}
+	return statusError(j.end.status)
 }
 
 func (f *runFlags) check() error {

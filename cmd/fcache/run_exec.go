@@ -11,7 +11,6 @@ import (
 	"os/signal"
 	"strings"
 	"sync"
-	"syscall"
 	"time"
 )
 
@@ -22,13 +21,6 @@ const (
 	// runLastWords is how long output is awaited from the children that an
 	// interrupted command leaves behind.
 	runLastWords = time.Second
-)
-
-// The statuses that shells use.
-const (
-	runCannotExecute exitStatus = 126
-	runNotFound      exitStatus = 127
-	runSignalBase               = 128
 )
 
 // runEnd is how a command ended.
@@ -64,11 +56,7 @@ func (a *app) execRun(args []string, in *runInput, stdout, stderr io.Writer) (en
 	}
 
 	signals := make(chan os.Signal, len(runSignals))
-	for _, s := range runSignals {
-		if !signal.Ignored(s) { // as under nohup, where the command must ignore it too
-			signal.Notify(signals, s)
-		}
-	}
+	catch(runSignals, signals)
 	defer func() {
 		// Ctrl-C reaches both processes, and the command may be the quicker.
 		signal.Stop(signals)
@@ -93,19 +81,14 @@ func (a *app) execRun(args []string, in *runInput, stdout, stderr io.Writer) (en
 func cannotStart(name string, err error) error {
 	if !errors.Is(err, exec.ErrNotFound) && !errors.Is(err, fs.ErrNotExist) {
 		notef("cannot run %q: %v", name, cmp.Or(errors.Unwrap(err), err))
-		return runCannotExecute
+		return exitCannotExecute
 	}
 	if strings.ContainsAny(name, " |;&<>") {
 		notef("%q: command not found; no shell reads it, so give each word as an argument, or use sh -c", name)
 	} else {
 		notef("%q: command not found; check its name and PATH", name)
 	}
-	return runNotFound
-}
-
-func signalStatus(sig os.Signal) int {
-	number, _ := sig.(syscall.Signal)
-	return runSignalBase + int(number)
+	return exitCommandNotFound
 }
 
 func awaitRun(cmd *exec.Cmd, signals <-chan os.Signal, relayed <-chan struct{}) (end runEnd, err error) {

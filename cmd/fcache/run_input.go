@@ -36,7 +36,7 @@ type runChunk struct {
 
 // openRunInput returns nil for a terminal, since what would be typed cannot be
 // known beforehand, and for the null device.
-func openRunInput(ctx context.Context, f *os.File) (*runInput, error) {
+func (a *app) openRunInput(f *os.File) (*runInput, error) {
 	info, err := f.Stat()
 	if err != nil {
 		return nil, runInputError(err)
@@ -47,7 +47,7 @@ func openRunInput(ctx context.Context, f *os.File) (*runInput, error) {
 	in := &runInput{sum: sha256.New()}
 	// Files that are made up as they are read, as in /proc, claim to be empty.
 	if !info.Mode().IsRegular() || info.Size() == 0 {
-		in.chunks = readRunChunks(ctx, f)
+		in.chunks = readRunChunks(a.context(), f)
 		return in, nil
 	}
 	// Reading at offsets leaves the file's position to the caller's next command.
@@ -55,26 +55,11 @@ func openRunInput(ctx context.Context, f *os.File) (*runInput, error) {
 	if in.start, err = f.Seek(0, io.SeekCurrent); err != nil {
 		return nil, runInputError(err)
 	}
-	if in.size, err = copyUntilDone(ctx, in.sum, io.NewSectionReader(f, in.start, math.MaxInt64-in.start)); err != nil {
+	if in.size, err = a.copy(in.sum, io.NewSectionReader(f, in.start, math.MaxInt64-in.start)); err != nil {
 		return nil, runInputError(err)
 	}
 	in.held = in.size
 	return in, nil
-}
-
-// copyUntilDone is an io.Copy that an interrupt can stop.
-func copyUntilDone(ctx context.Context, w io.Writer, r io.Reader) (total int64, err error) {
-	const step = 8 << 20
-	for ctx.Err() == nil {
-		n, err := io.CopyN(w, r, step)
-		total += n
-		if errors.Is(err, io.EOF) {
-			return total, nil
-		} else if err != nil {
-			return total, err
-		}
-	}
-	return total, ctx.Err()
 }
 
 func runInputError(err error) error {

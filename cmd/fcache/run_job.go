@@ -140,7 +140,7 @@ func (j *runJob) attempt(ctx context.Context) error {
 		err = j.storeLate(key, record)
 	}
 	if keep && err != nil && !errors.Is(err, filecache.ErrReadOnly) {
-		notef("the output was not stored: %v%s", err, j.app.advice(err))
+		notef("the output was not stored: %s", j.app.explain(err))
 	}
 	return statusError(j.end.status)
 }

@@ -67,13 +67,12 @@ func runKey(command, context, input string) string {
 	return fmt.Sprintf("run/%s/%x", name[:min(len(name), runMaxName)], d.Sum(nil))
 }
 
-var runDescriptorPath = regexp.MustCompile(`/(dev|proc/self)/fd/\d+`)
-
 // pipeArgument returns a path in args that names a pipe, as a shell's <(...)
 // does. Such a command has input that cannot be made part of its key.
 func pipeArgument(args []string) (path string, found bool) {
+	descriptor := regexp.MustCompile(`/(dev|proc/self)/fd/\d+`) // here, so that other commands start without it
 	for _, arg := range args {
-		for _, path := range append(runDescriptorPath.FindAllString(arg, -1), arg) {
+		for _, path := range append(descriptor.FindAllString(arg, -1), arg) {
 			if isStandardStream(path) {
 				continue
 			}

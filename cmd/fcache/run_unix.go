@@ -18,7 +18,7 @@ func processStatus(state *os.ProcessState) (status int, killed bool) {
 	}
 	// A shell reports in this range that a command of its own was killed.
 	status = state.ExitCode()
-	return status, status > runSignalBase && status <= runSignalBase+int(syscall.SIGTERM)
+	return status, status > exitSignalBase && status <= signalStatus(syscall.SIGTERM)
 }
 
 // detach lets cmd outlive fcache and its terminal, holding none of the

@@ -38,24 +38,28 @@ func TestMain(m *testing.M) {
 }
 
 // TestScripts runs testdata/script. In each script FCACHE_DIR is $WORK/cache,
-// and a cache that is there at the end must pass fsck.
+// and every cache that is under $WORK at the end must pass fsck.
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir:  filepath.Join("testdata", "script"),
 		Cmds: scriptCommands,
 		Setup: func(env *testscript.Env) error {
-			dir := filepath.Join(env.WorkDir, "cache")
-			env.Setenv("FCACHE_DIR", dir)
+			env.Setenv("FCACHE_DIR", filepath.Join(env.WorkDir, "cache"))
 			env.Setenv("GORACE", os.Getenv("GORACE"))
 			env.Setenv("TZ", "UTC")
-			env.Defer(func() {
-				if _, err := os.Stat(filepath.Join(dir, settings.FileName)); err == nil {
-					cachetest.Check(env.T().(testing.TB), dir)
-				}
-			})
+			env.Defer(func() { checkCachesUnder(env.T().(testing.TB), env.WorkDir) })
 			return nil
 		},
 	})
+}
+
+func checkCachesUnder(t testing.TB, root string) {
+	must(t, filepath.WalkDir(root, func(path string, d fs.DirEntry, err error) error {
+		if err == nil && d.Name() == settings.FileName {
+			cachetest.Check(t, filepath.Dir(path))
+		}
+		return err
+	}))
 }
 
 // scriptStatus is "status N PROGRAM ARG...": exec, expecting that exit status.

@@ -86,7 +86,6 @@ func openSource(path string) (*os.File, error) {
 }
 
 func (a *app) storeStream(c *filecache.Cache, key string, source *os.File, opts []filecache.SetOption) error {
-	a.context() // From here on an interrupt must let Close run.
 	w, err := c.Create(key, opts...)
 	if err != nil {
 		return err
@@ -94,7 +93,7 @@ func (a *app) storeStream(c *filecache.Cache, key string, source *os.File, opts 
 	defer w.Close()
 	if isTerminal(source) {
 		notef("type the value, then Ctrl-D; Ctrl-C stores nothing")
-		err = a.copy(w, source)
+		_, err = a.copy(w, source)
 	} else {
 		var size int64
 		if info, err := source.Stat(); err == nil && info.Mode().IsRegular() {
@@ -102,7 +101,7 @@ func (a *app) storeStream(c *filecache.Cache, key string, source *os.File, opts 
 		}
 		p := a.startProgress("storing", size, human.Size)
 		defer p.stop()
-		err = a.copy(w, io.TeeReader(source, p))
+		_, err = a.copy(w, io.TeeReader(source, p))
 	}
 	if err != nil {
 		return err

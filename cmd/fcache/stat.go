@@ -10,7 +10,6 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/human"
-	"github.com/fcache/fcache/internal/survey"
 	"github.com/fcache/fcache/internal/units"
 )
 
@@ -65,7 +64,7 @@ func (a *app) printInfo(info filecache.Info) {
 	}
 	t := a.newTable("ll")
 	t.add("key", human.Text(info.Key))
-	t.add("namespace", survey.NamespaceName(info.Namespace))
+	t.add("namespace", human.Namespace(info.Namespace))
 	t.add("size", size)
 	t.add("created", instant(info.Created))
 	t.add("last used", instant(info.LastUsed))

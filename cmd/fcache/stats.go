@@ -82,7 +82,7 @@ func (a *app) printSurvey(s *survey.Survey) {
 	t = a.newTable("lrrl")
 	for _, table := range s.Contents.Tables() {
 		t.add()
-		t.add(table.Title, "Size", "Entries")
+		t.add(table.Title, "Size", "Entries", "Share of entries")
 		for _, g := range table.Rows {
 			t.add("  "+g.Name, human.Size(g.Bytes), human.Count(g.Entries), bar(s.Contents.Share(g)))
 		}

@@ -92,6 +92,18 @@ func Text(s string) string {
 	return s
 }
 
+// Namespace returns a namespace's name fit to print. Only the default one
+// gives text that starts with a parenthesis.
+func Namespace(name string) string {
+	switch {
+	case name == "":
+		return "(default)"
+	case name[0] == '(':
+		return strconv.Quote(name)
+	}
+	return Text(name)
+}
+
 // Short is [Text] for at most the first limit characters of s.
 func Short(s string, limit int) string {
 	for i := range s {

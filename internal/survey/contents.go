@@ -42,6 +42,7 @@ type Contents struct {
 }
 
 // A scale sorts a number into the first step that it is below, or the last.
+// The names are in the JSON of "fcache stats", so they must not change.
 type scale []struct {
 	below int64
 	name  string
@@ -59,19 +60,19 @@ var (
 	}
 	ageScale = scale{
 		{int64(time.Minute), "under a minute"},
-		{int64(time.Hour), "under an hour"},
-		{int64(day), "under a day"},
-		{int64(7 * day), "under a week"},
-		{int64(30 * day), "under 30 days"},
-		{name: "older"},
+		{int64(time.Hour), "1 to 60 minutes"},
+		{int64(day), "1 to 24 hours"},
+		{int64(7 * day), "1 to 7 days"},
+		{int64(30 * day), "7 to 30 days"},
+		{name: "30 days or more"},
 	}
 	expiryScale = scale{
 		{1, "expired"},
-		{int64(time.Minute), "within a minute"},
-		{int64(time.Hour), "within an hour"},
-		{int64(day), "within a day"},
-		{int64(7 * day), "within a week"},
-		{math.MaxInt64, "later"},
+		{int64(time.Minute), "in under a minute"},
+		{int64(time.Hour), "in 1 to 60 minutes"},
+		{int64(day), "in 1 to 24 hours"},
+		{int64(7 * day), "in 1 to 7 days"},
+		{math.MaxInt64, "in 7 days or more"},
 		{name: "never"},
 	}
 )
@@ -178,23 +179,11 @@ func trim(groups []Group) []Group {
 	return groups
 }
 
-// NamespaceName returns a namespace's name fit to print. Only the default one
-// gives text that starts with a parenthesis.
-func NamespaceName(name string) string {
-	switch {
-	case name == "":
-		return "(default)"
-	case name[0] == '(':
-		return fmt.Sprintf("%q", name)
-	}
-	return human.Text(name)
-}
-
 // shortNamespaceName keeps both ends of a long name, since nested namespaces
 // share their start.
 func shortNamespaceName(name string) string {
 	const kept = 16
-	text := []rune(NamespaceName(name))
+	text := []rune(human.Namespace(name))
 	if len(text) <= 2*kept+len("...") {
 		return string(text)
 	}

@@ -30,7 +30,7 @@ func TestScan(t *testing.T) {
 	if rows := tables[1].Rows; !slices.Equal(rows, []Group{{"under 1 KiB", 24, 24276}, {"1 to 16 KiB", 1, 1024}}) {
 		t.Errorf("sizes: %v", rows)
 	}
-	if rows := tables[3].Rows; !slices.Equal(rows, []Group{{"within a day", 12, 12144}, {"within a week", 0, 0}, {"later", 0, 0}, {"never", 13, 13156}}) {
+	if rows := tables[3].Rows; !slices.Equal(rows, []Group{{"in 1 to 24 hours", 12, 12144}, {"in 1 to 7 days", 0, 0}, {"in 7 days or more", 0, 0}, {"never", 13, 13156}}) {
 		t.Errorf("expiries: %v", rows)
 	}
 	if len(c.Largest) != shownEntries || c.Largest[0].Size != 1024 || c.Largest[9].Size != 1015 {
@@ -52,10 +52,10 @@ func TestScalesPlaceTheirEdges(t *testing.T) {
 	}{
 		{expiryScale, -day, "expired"},
 		{expiryScale, 0, "expired"},
-		{expiryScale, time.Second, "within a minute"},
+		{expiryScale, time.Second, "in under a minute"},
 		{ageScale, -time.Hour, "under a minute"},
-		{ageScale, day, "under a week"},
-		{ageScale, 31 * day, "older"},
+		{ageScale, day, "1 to 7 days"},
+		{ageScale, 31 * day, "30 days or more"},
 	} {
 		if got := c.scale[c.scale.place(int64(c.n))].name; got != c.want {
 			t.Errorf("%v is %q, want %q", c.n, got, c.want)

@@ -63,6 +63,27 @@ func TestOneWriteEvictsMany(t *testing.T) {
 	expectHeld(t, c, keys[n-2], keys[n-1], "large")
 }
 
+// A handle hears of another's write only when it next looks for victims, which
+// may be just after it has picked that entry for having expired.
+func TestExpiredVictimCountsOnce(t *testing.T) {
+	for _, policy := range []filecache.Policy{filecache.LRU, filecache.FIFO} {
+		synctest.Test(t, func(t *testing.T) {
+			c := cachetest.Open(t, filecache.WithMaxSize(10), filecache.WithEviction(policy))
+			other := cachetest.OpenDir(t, c.Dir())
+			setKeys(t, c, "0123456789", "a") // Now it has evicted, and remembers the order.
+			time.Sleep(time.Millisecond)
+			expectOK(t, other.Set("expires", make([]byte, 4), filecache.TTL(time.Second)))
+			setKeys(t, other, "bbbb")
+			time.Sleep(time.Second)
+			setKeys(t, c, "9876543210")
+			if entries, size := cachetest.Walk(t, c.Dir()); entries != 1 || size != 10 {
+				t.Errorf("%v: the tree has %d entries of %d bytes, want 1 of 10", policy, entries, size)
+			}
+			expectHeld(t, c, "9876543210")
+		})
+	}
+}
+
 // The clock stands still here, as a coarse one does between ticks.
 func TestOrderWithinOneInstant(t *testing.T) {
 	for policy, want := range map[filecache.Policy][]string{filecache.LRU: {"A", "C", "D"}, filecache.FIFO: {"B", "C", "D"}} {

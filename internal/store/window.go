@@ -125,13 +125,15 @@ func (tx *Tx) dropWindows() {
 	}
 }
 
-// catchUp reports whether w could be brought to the end of the journal.
-func (tx *Tx) catchUp(w *window) bool {
+// catchUp reports whether w could be brought to the end of the journal. That
+// can bring back entries that skip has taken out, so it is called again.
+func (tx *Tx) catchUp(w *window, skip func(*window)) bool {
 	if w.asOf == tx.log.End() {
 		return true
 	}
 	reading, err := tx.conf.journal.Read(w.asOf, w.apply)
 	w.asOf = reading.End
+	skip(w)
 	return err == nil && !reading.Torn && !w.overgrown()
 }
 
@@ -139,11 +141,11 @@ func (tx *Tx) catchUp(w *window) bool {
 // for the entries that skip takes out of it.
 func (tx *Tx) window(order query.Order, skip func(*window)) (*window, error) {
 	slot := &tx.windows[order]
-	if p := slot.next.Swap(nil); p != nil && p.era == tx.seen && tx.catchUp(p.window) {
+	if p := slot.next.Swap(nil); p != nil && p.era == tx.seen && tx.catchUp(p.window, skip) {
 		slot.current = p.window
 		skip(slot.current)
 	}
-	if w := slot.current; w != nil && tx.catchUp(w) && (len(w.rows) > 0 || w.whole()) {
+	if w := slot.current; w != nil && tx.catchUp(w, skip) && (len(w.rows) > 0 || w.whole()) {
 		if slot.size > minWindow && !w.whole() && len(w.rows) < slot.size/2 {
 			tx.prefetch(slot, order)
 		}

@@ -194,6 +194,27 @@ func TestMinFree(t *testing.T) {
 	expectHeld(t, c, keys[statsNow(t, c).Evictions:]...)
 }
 
+func TestMinFreeTakesBackAKilledWritersRoom(t *testing.T) {
+	const volume, minFree = 4 << 20, 2 << 20
+	if role := childRole(); role != nil {
+		c, err := filecache.Open(role[0])
+		expectOK(t, err)
+		w, err := c.Create("unfinished")
+		expectOK(t, err)
+		expectOK(t, errOf(w.Write(make([]byte, volume-minFree/2))))
+		awaitParent()
+		return
+	}
+	c := cachetest.OpenDir(t, smallVolume(t, volume), filecache.WithMinFree(minFree))
+	setKeys(t, c, "a")
+	writer := spawnChild(t, c.Dir())
+	writer.awaitReady(t)
+	expectErr(t, "Set beside the writer", c.Set("b", nil), syscall.ENOSPC, "min-free")
+	writer.kill()
+	setKeys(t, c, "b")
+	expectHeld(t, c, "a", "b")
+}
+
 func TestDiskUseIsCloseToDu(t *testing.T) {
 	t.Parallel()
 	c := cachetest.Open(t)

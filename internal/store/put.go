@@ -106,6 +106,11 @@ func (d *Draft) Install(cond Condition) error {
 		return d.s.persist(context.Background(), func(tx *Tx) error { return tx.install(d, cond) })
 	}
 	err := install()
+	if errors.Is(err, errMinFree) {
+		// What the dead left may take the room, and failing writes bring on no fold to sweep it.
+		d.s.sweepTemporaries()
+		err = install()
+	}
 	// A Full error from min-free is not one that more evicting could cure.
 	if fsys.Full(err) && !errors.Is(err, errMinFree) {
 		err = d.withRoom(0, install)

@@ -165,4 +165,18 @@ func TestSortedListingInPasses(t *testing.T) {
 		expectOK(t, c.Set(keys[i], nil))
 	}
 	expectKeys(t, c, filecache.Query{}, keys...)
+
+	// Each read moves its entry to the end of the order, where a later pass comes upon it.
+	listed := map[string]bool{}
+	for info, err := range c.Entries(filecache.Query{Order: filecache.ByLastUse}) {
+		expectOK(t, err)
+		if listed[info.Key] {
+			t.Fatalf("%.10q is listed twice", info.Key)
+		}
+		listed[info.Key] = true
+		expectValue(t, c, info.Key, "")
+	}
+	if len(listed) != len(keys) {
+		t.Errorf("%d of %d entries are listed", len(listed), len(keys))
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
 )
@@ -64,11 +65,19 @@ func (c *Cache) scanSorted(o Order, keep func(*journal.Record) bool, emit func([
 	var after, upTo *journal.Record
 	var rows []query.Row
 	var held int
+	// A read or a write moves an entry on in every order but ByKey. Were it then
+	// listed again, a loop that uses each entry would never end.
+	var listed []entry.ID // by the passes before, sorted
+	wasListed := func(r query.Row) bool {
+		_, found := slices.BinarySearchFunc(listed, r.ID, entry.ID.Compare)
+		return found
+	}
 	byOrder := func(a, b query.Row) int { return o.compare(&a.Record, &b.Record) }
 	inPass := func(r *journal.Record) bool {
 		return keep(r) && (after == nil || o.compare(r, after) > 0) && (upTo == nil || o.compare(r, upTo) <= 0)
 	}
 	collect := func(p query.Page) error {
+		p.Rows = slices.DeleteFunc(p.Rows, wasListed)
 		for i := range p.Rows {
 			held += weight(&p.Rows[i])
 		}
@@ -88,6 +97,12 @@ func (c *Cache) scanSorted(o Order, keep func(*journal.Record) bool, emit func([
 		slices.SortFunc(rows, byOrder)
 		if err := emit(rows); err != nil || upTo == nil {
 			return err
+		}
+		if o != ByKey {
+			for i := range rows {
+				listed = append(listed, rows[i].ID)
+			}
+			slices.SortFunc(listed, entry.ID.Compare)
 		}
 		after, upTo, rows, held = upTo, nil, rows[:0], 0
 	}

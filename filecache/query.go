@@ -57,10 +57,12 @@ var errStop = errors.New("stop")
 // counts as no use.
 //
 // No lock is held while the loop's body runs, so that may use the cache. An
-// entry that is there, unchanged, from start to end is listed once.
+// entry that is there, unchanged, from start to end is listed once, and none is
+// listed twice.
 //
-// It reads the whole index, in bounded memory, and so takes time in proportion
-// to the cache and not to the answer: keep it off a request's path.
+// It reads the whole index, and so takes time in proportion to the cache and not
+// to the answer: keep it off a request's path. Its memory is bounded, but for 16
+// bytes an entry in an order by time.
 func (c *Cache) Entries(q Query) iter.Seq2[Info, error] {
 	return func(yield func(Info, error) bool) {
 		f, err := c.filter(q)

@@ -23,7 +23,7 @@ func (x *Index) Scan(s *query.Scan) (query.Page, error) {
 		}
 		next = *s
 		page, err = scanPage(t, &p, &next)
-		page.AsOf = reading.End
+		page.AsOf, page.Partial = reading.End, reading.State.Has(journal.IndexLost)
 		return err
 	})
 	if err != nil {

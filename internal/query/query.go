@@ -50,6 +50,8 @@ type Page struct {
 	Through entry.ID
 	// AsOf is the place in the journal up to which the page is right.
 	AsOf journal.Position
+	// Partial says that the index is being rebuilt, and so may lack rows.
+	Partial bool
 }
 
 // Order is one of the index's heaps.

@@ -58,19 +58,25 @@ func (s *Store) ready(ctx context.Context) error {
 // Scan calls f, with no lock held, with each page of the records that keep
 // picks, until f fails.
 func (s *Store) Scan(ctx context.Context, keep func(*journal.Record) bool, f func(query.Page) error) error {
+	return s.scan(ctx, query.All(scanPage), keep, f)
+}
+
+func (s *Store) scan(ctx context.Context, scan *query.Scan, keep func(*journal.Record) bool, f func(query.Page) error) error {
 	if err := s.ready(ctx); err != nil {
 		return err
 	}
-	scan := query.All(scanPage)
 	for scan.Keep = keep; !scan.Done; {
 		var page query.Page
+		before := *scan
 		err := s.mending(ctx, func() (err error) {
 			if err = ctx.Err(); err == nil {
 				page, err = s.ScanPage(scan)
 			}
 			return err
 		})
-		if err == nil {
+		if err == nil && page.Partial {
+			*scan, err = before, s.ready(ctx)
+		} else if err == nil {
 			err = f(page)
 		}
 		if err != nil {

@@ -1,0 +1,4 @@
+package store
+
+// ScanWith is Scan with pages of any size.
+var ScanWith = (*Store).scan

@@ -68,7 +68,7 @@ func adopt(s *store.Store, o *options) error {
 	if wanted == stored || s.ReadOnly() {
 		return nil
 	}
-	if err := s.SetLimits(o.apply); err != nil {
+	if err := s.SetLimits(context.Background(), o.apply); err != nil {
 		return err
 	}
 	s.TrimSoon()
@@ -90,12 +90,13 @@ func (o *options) forStore() store.Options {
 // Destroy removes the cache in dir: all that fcache made there, and then dir
 // itself if that leaves it empty. A missing or empty directory is no error, and
 // one that is not a cache gives [ErrForeignDir]. A handle that is still open
-// makes the cache anew at its next write.
+// makes the cache anew when it next writes, lists or asks for [Stats].
 func Destroy(dir string) error { return store.Destroy(dir) }
 
 // Namespace returns a view of the cache with keys of its own, which shares the
 // limits and the counters. Namespaces nest: namespace "b" of namespace "a" is
-// "a/b". If the name is too long, each use of the view says so.
+// "a/b". The name "" gives a view of this same namespace, on which [Cache.Clear]
+// and [Cache.Purge] cover no other. If the name is too long, each use of the view says so.
 func (c *Cache) Namespace(name string) *Cache {
 	switch {
 	case name == "":

@@ -28,6 +28,13 @@
 // cache may return [ErrReadOnly], [ErrLockTimeout], or on a full disk one that
 // matches syscall.ENOSPC.
 //
+// A method that takes a context returns its error if it ends first, and leaves
+// the cache consistent.
+//
+// Two errors can come after a change is made, and say so: under [WithSync] a
+// directory could not be synced, or the writer lost its lock, as one that is paused
+// on NFS can. The second matches lockmode.ErrLost.
+//
 // A key is 1 byte to 16 KiB of any bytes. A namespace or a tag is up to 255
 // bytes. An entry has up to 64 tags and 64 KiB of metadata. Anything beyond that
 // is refused with an error that names the limit and matches [io/fs.ErrInvalid].

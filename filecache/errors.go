@@ -16,7 +16,8 @@ var (
 	// ErrCorrupt is a miss on an entry whose file is damaged, or the end of a
 	// stream that turns out to be. The file is left for fsck.
 	ErrCorrupt = store.ErrCorrupt
-	// ErrConflict says that an [IfAbsent] or [IfVersion] did not hold.
+	// ErrConflict says that an [IfAbsent] or [IfVersion] did not hold, or that
+	// other writes overtook a [Cache.Update] or a load.
 	ErrConflict = store.ErrConflict
 	// ErrTooLarge says that one value is larger than the cache's size limit.
 	// Nothing was evicted for it.

@@ -21,9 +21,10 @@ import (
 // with the context it was given, gets an error.
 //
 // A value that cannot be stored is returned all the same; the failure is logged,
-// and counted in [Stats]. Nor is a value stored if its key was set or deleted
-// after its load began. The errors are therefore the loader's, ctx's,
-// [ErrClosed], and those of bad arguments.
+// and counted in [Stats]. Storing it waits for a stuck writer only until a moment
+// after ctx ends. Nor is a value stored if its key was set or deleted after its
+// load began. The errors are therefore the loader's, ctx's, [ErrClosed], and
+// those of bad arguments.
 func (c *Cache) Fetch(ctx context.Context, key string, load Loader, opts ...FetchOption) ([]byte, error) {
 	f := fetch{cache: c, loader: load}
 	a, err := f.run(ctx, key, opts)
@@ -76,11 +77,11 @@ func (f *fetch) run(ctx context.Context, key string, opts []FetchOption) (answer
 	a, err := f.answer(ctx, key)
 	if err != nil {
 		a = answer{}
-	} else if len(f.outcomes) > 0 {
+	} else if len(f.results) > 0 {
 		a.Info = f.cache.info(f.id, &a.header)
 	}
-	for _, outcome := range f.outcomes {
-		*outcome = a.FetchResult
+	for _, result := range f.results {
+		*result = a.FetchResult
 	}
 	return a, err
 }
@@ -194,11 +195,11 @@ func (f *fetch) loadIfMissing(ctx context.Context, l *Load) (answer, error) {
 	if seen.Hit || err != nil {
 		return seen, err
 	}
-	l.begin(seen.header, f.digest)
+	l.begin(ctx, seen.header, f.digest)
 	if err := f.loader(l.within(ctx), l); err != nil {
 		return answer{}, err
 	}
-	a, err := l.finish()
+	a, err := l.finish(ctx)
 	if a.StoreErr != nil && !errors.Is(a.StoreErr, ErrConflict) {
 		f.cache.store.StoreFailed()
 		f.cache.store.Log.Warn("could not store a loaded value", "key", f.name.Key, "error", a.StoreErr)

@@ -98,3 +98,13 @@ func TestFetchReaderFreesTheKeyOnceTheValueIsTooLarge(t *testing.T) {
 	})
 	fetchStored(t, c, "k", "small")
 }
+
+func TestFetchStoresInACacheThatWasDestroyed(t *testing.T) {
+	fetchBothWays(t, func(t *testing.T, fetch fetchFunc) {
+		c := cachetest.Open(t)
+		fetch.want(t, c, "before", "before", fetchValue("before"))
+		expectOK(t, filecache.Destroy(c.Dir()))
+		expectOK(t, fetch.want(t, c, "after", "after", fetchValue("after")).StoreErr)
+		expectHeld(t, c, "after")
+	})
+}

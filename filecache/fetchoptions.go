@@ -10,7 +10,7 @@ type fetchOptions struct {
 	sources                       []string
 	staleIfError, staleRevalidate bool
 	wait                          func() bool
-	outcomes                      []*FetchResult
+	results                       []*FetchResult
 }
 
 type fetchOption func(*fetchOptions)
@@ -77,5 +77,5 @@ type FetchResult struct {
 // Result has *r filled in before the Fetch returns, with zeros if it fails.
 // Several may be given.
 func Result(r *FetchResult) FetchOption {
-	return fetchOption(func(o *fetchOptions) { o.outcomes = append(o.outcomes, r) })
+	return fetchOption(func(o *fetchOptions) { o.results = append(o.results, r) })
 }

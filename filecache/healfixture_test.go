@@ -1,6 +1,7 @@
 package filecache_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -110,7 +111,7 @@ func (h healCache) inStore(use func(*store.Store) error) {
 // reboot leaves the cache as last used in another boot of the system.
 func (h healCache) reboot() {
 	h.inStore(func(s *store.Store) error {
-		return s.Write(func(tx *store.Tx) error {
+		return s.Write(context.Background(), func(tx *store.Tx) error {
 			if tx.State.Boot == 0 {
 				h.Skip("on this file system a restart says nothing about the cache")
 			}

@@ -37,13 +37,13 @@ type Load struct {
 }
 
 // begin starts the load. seen is the entry that it is to replace.
-func (l *Load) begin(seen entry.Header, digest string) {
+func (l *Load) begin(ctx context.Context, seen entry.Header, digest string) {
 	l.data, l.digest = []byte{}, digest
 	if l.claim == nil {
 		return
 	}
 	l.holding = &holding{root: l.store.Root(), id: l.name.ID()}
-	err := l.claim.Begin(seen)
+	err := l.claim.Begin(ctx, seen)
 	if err == nil && l.streaming {
 		var draft *store.Draft
 		if draft, err = l.store.NewDraft(l.name); err == nil {
@@ -126,7 +126,7 @@ func (l *Load) Skip() {
 }
 
 // finish stores the value if it can, and returns it in any case.
-func (l *Load) finish() (a answer, err error) {
+func (l *Load) finish(ctx context.Context) (a answer, err error) {
 	if l.err != nil {
 		return a, l.err
 	}
@@ -137,11 +137,11 @@ func (l *Load) finish() (a answer, err error) {
 	l.storeErr = cmp.Or(l.storeErr, optsErr)
 	keep := l.storeErr == nil && !l.skipped
 	if l.streaming {
-		if a.value, err = l.finishStream(&h, keep); err != nil {
+		if a.value, err = l.finishStream(ctx, &h, keep); err != nil {
 			return a, err
 		}
 	} else if a.data, h.Size = l.data, int64(len(l.data)); keep {
-		l.storeErr = l.claim.Put(&h, l.data)
+		l.storeErr = l.claim.Put(ctx, &h, l.data)
 	}
 	if l.storeErr != nil || l.skipped {
 		h.Version, h.Expires = 0, max(h.Expires, 0)
@@ -156,13 +156,13 @@ func (l *Load) finish() (a answer, err error) {
 	return a, nil
 }
 
-func (l *Load) finishStream(h *entry.Header, keep bool) (value *entry.Value, err error) {
+func (l *Load) finishStream(ctx context.Context, h *entry.Header, keep bool) (value *entry.Value, err error) {
 	if keep {
 		if l.storeErr = l.draft.Finish(h); l.storeErr == nil {
 			value, l.storeErr = l.draft.OpenValue()
 		}
 		if l.storeErr == nil {
-			l.storeErr = l.claim.Install(l.draft)
+			l.storeErr = l.claim.Install(ctx, l.draft)
 			return value, nil
 		}
 	}

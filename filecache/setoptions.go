@@ -86,7 +86,7 @@ func KeepStale(window time.Duration) SetOption {
 	return func(o *setOptions) { o.stale = &window }
 }
 
-// Tags labels the entry, so that a [Query] can find it.
+// Tags labels the entry, so that a [Query] can find it. An empty tag is an error.
 func Tags(tags ...string) SetOption {
 	return func(o *setOptions) {
 		o.hasTags = true

@@ -89,7 +89,7 @@ func (c *Cache) Settings() (Settings, error) {
 // them: it evicts down to new limits, re-lays the tree for a new depth, and
 // changes the files' modes for a new umask. The cache may be in use meanwhile,
 // and every handle follows at its next write. If ctx ends or the process dies
-// first, the change stands and the cache's next users finish the work.
+// once the change is stored, the cache's next users finish the work.
 //
 // An option that is for one handle is an error here.
 func (c *Cache) Configure(ctx context.Context, opts ...Option) error {

@@ -83,11 +83,11 @@ func (c *Cache) Increment(key string, delta int64, opts ...SetOption) (int64, er
 		if found {
 			var err error
 			if n, err = strconv.ParseInt(strings.TrimSpace(string(old)), 10, 64); err != nil {
-				return nil, fmt.Errorf("the value of %q is not a whole number of 64 bits: it starts %.32q", key, old)
+				return nil, fmt.Errorf("the value of %q is not a whole number of 64 bits: it starts %.32q; store a number under the key, or delete it", key, old)
 			}
 		}
 		if sum = n + delta; (sum > n) != (delta > 0) {
-			return nil, fmt.Errorf("adding %d to %d, the value of %q, overflows 64 bits", delta, n, key)
+			return nil, fmt.Errorf("adding %d to %d, the value of %q, overflows 64 bits; store a smaller number under the key", delta, n, key)
 		}
 		return strconv.AppendInt(nil, sum, 10), nil
 	}, opts...)

@@ -17,7 +17,7 @@ func (c *Cache) scope() store.Filter {
 // unless it is called on one. It also removes what dead processes have left,
 // and the files that fsck quarantined over a week ago.
 //
-// It is never needed, as writes remove expired entries as they go.
+// Only those files wait for it, as writes remove expired entries as they go.
 func (c *Cache) Purge(ctx context.Context) (int64, error) {
 	if err := c.usable(); err != nil {
 		return 0, err
@@ -44,6 +44,7 @@ func (c *Cache) Clear(ctx context.Context) error {
 
 // Compact gives the index's free space back to the file system. The cache may
 // be in use meanwhile. The index does this itself when it is mostly free space.
+// If ctx ends first, the index stays as it was.
 func (c *Cache) Compact(ctx context.Context) error {
 	if err := c.usable(); err != nil {
 		return err

@@ -9,8 +9,8 @@ import (
 
 // Set stores value under key, in place of any entry that is there and all that
 // described it, and evicts what the limits require. It does not keep value. It
-// fails with [ErrTooLarge] or [ErrConflict]; after any error the old entry is as
-// it was.
+// fails with [ErrTooLarge] or [ErrConflict]. After an error the old entry is as it
+// was, but for the two that the package's overview names.
 func (c *Cache) Set(key string, value []byte, opts ...SetOption) error {
 	name, err := c.name(key)
 	if err != nil {

@@ -20,7 +20,8 @@ type Writer struct {
 }
 
 // Create begins a value for key. The caller must call [Writer.Close], and
-// before that [Writer.Commit] if the value is to be stored.
+// before that [Writer.Commit] if the value is to be stored. It fails for a key or
+// an option that is out of bounds, and takes no lock.
 func (c *Cache) Create(key string, opts ...SetOption) (*Writer, error) {
 	name, err := c.name(key)
 	if err != nil {
@@ -78,7 +79,8 @@ func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
 	return n, w.fail(err)
 }
 
-// Commit stores the value as [Cache.Set] does, and ends the Writer.
+// Commit stores the value as [Cache.Set] does, with its errors, and ends the
+// Writer. It also fails if the cache was removed while a large value was written.
 func (w *Writer) Commit() error {
 	if w.err != nil {
 		return w.err

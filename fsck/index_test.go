@@ -2,6 +2,7 @@ package fsck_test
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io/fs"
 	"maps"
@@ -37,7 +38,7 @@ func (f *fixture) changeState(change func(*journal.State)) {
 	s, err := store.Open(f.dir, store.Options{LockTimeout: time.Minute})
 	must(f.T, err)
 	defer s.Close()
-	must(f.T, s.Write(func(tx *store.Tx) error {
+	must(f.T, s.Write(context.Background(), func(tx *store.Tx) error {
 		change(&tx.State)
 		return tx.Save()
 	}))

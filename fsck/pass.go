@@ -95,7 +95,7 @@ func (r *run) conclude(ctx context.Context) error {
 			return err
 		}
 	}
-	return r.store.Write(r.endResync)
+	return r.store.Write(context.WithoutCancel(ctx), r.endResync)
 }
 
 // reshaped reports whether the depth or the umask may have changed during a dry

@@ -1,6 +1,7 @@
 package fsck
 
 import (
+	"context"
 	"sync"
 
 	"github.com/fcache/fcache/internal/journal"
@@ -39,7 +40,7 @@ func (p *progress) finish(i int) error {
 	if p.DryRun || !p.state.Has(journal.ResyncDue) || p.unbroken == before {
 		return nil
 	}
-	return p.store.Write(func(tx *store.Tx) error {
+	return p.store.Write(context.Background(), func(tx *store.Tx) error {
 		if !p.sameRound(&tx.State) {
 			return errOvertaken
 		}

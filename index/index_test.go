@@ -1,6 +1,7 @@
 package index
 
 import (
+	"context"
 	"errors"
 	"maps"
 	"os"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/faultfs"
+	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/internal/tree"
@@ -23,7 +25,7 @@ func TestAnswersFollowAModel(t *testing.T) {
 		case 0:
 			r.clear()
 		case 1:
-			must(t, r.Compact(true))
+			must(t, r.Compact(t.Context(), true))
 		case 2, 3:
 			r.fold()
 		case 4: // Two segments lie over the database.
@@ -62,7 +64,7 @@ func TestScanBesideFoldsAndCompaction(t *testing.T) {
 	got, err := r.scan(query.All(10), func() {
 		r.churn(30, 100, 200)
 		if r.fold(); r.random.IntN(2) == 0 {
-			must(t, r.Compact(true))
+			must(t, r.Compact(t.Context(), true))
 		}
 	})
 	must(t, err)
@@ -77,7 +79,7 @@ func TestScanBesideFoldsAndCompaction(t *testing.T) {
 // same number does not say that it has the same records.
 func TestScanAcrossTwoCompactions(t *testing.T) {
 	r := newRig(t)
-	grow := func(first int) { r.churn(100, first, first+100); r.fold(); must(t, r.Compact(true)) }
+	grow := func(first int) { r.churn(100, first, first+100); r.fold(); must(t, r.Compact(t.Context(), true)) }
 	grow(0)
 	s := query.All(len(r.model) / 2)
 	_, err := r.Scan(s)
@@ -179,7 +181,7 @@ func TestSalvageKeepsWhatCanBeRead(t *testing.T) {
 	r.fold()
 	bad := entry.ID{0x80}
 	must(t, r.update(func(t *tables) error { return t.records.Put(bad[:], []byte("no record")) }))
-	wantDamaged(t, "compaction", r.Compact(true))
+	wantDamaged(t, "compaction", r.Compact(t.Context(), true))
 	from := journal.Position{Chain: 5, Seq: 2}
 	must(t, r.Rebuild(from, true))
 	got, err := r.scan(query.All(1000), func() {})
@@ -205,7 +207,7 @@ func TestCompactsOnlyWhenMostlyFree(t *testing.T) {
 	r.churn(16000, 0, 16000)
 	r.fold()
 	full := size()
-	if must(t, r.Compact(false)); size() != full || full <= smallFile {
+	if must(t, r.Compact(t.Context(), false)); size() != full || full <= smallFile {
 		t.Fatalf("a full index went from %d bytes to %d", full, size())
 	}
 	var ops journal.Ops
@@ -217,8 +219,21 @@ func TestCompactsOnlyWhenMostlyFree(t *testing.T) {
 	}
 	r.journalOps(ops)
 	r.fold()
-	if must(t, r.Compact(false)); size() > full/10 {
+	if must(t, r.Compact(t.Context(), false)); size() > full/10 {
 		t.Errorf("an emptied index went from %d bytes to %d", full, size())
 	}
+	r.check()
+}
+
+func TestCompactStopsWithItsContext(t *testing.T) {
+	r := newRig(t)
+	r.churn(100, 0, 100)
+	r.fold()
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if err := r.Compact(ctx, true); !errors.Is(err, context.Canceled) {
+		t.Errorf("Compact = %v, want the context's error", err)
+	}
+	must(t, r.dir.List(tree.Temp, false, func(name string, _ fsys.Info) error { return errors.New("it left " + name) }))
 	r.check()
 }

@@ -1,6 +1,8 @@
 package index
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"slices"
 
@@ -29,17 +31,17 @@ const (
 // position. With salvage set it keeps the old records that can be read, for
 // the times of last use that the entry files lack; a resync must follow.
 func (x *Index) Rebuild(from journal.Position, salvage bool) error {
-	return x.replace(meta{Chain: from.Chain, Folded: from.Seq - 1}, func(db *bbolt.DB) error {
+	return x.replace(context.Background(), meta{Chain: from.Chain, Folded: from.Seq - 1}, func(db *bbolt.DB) error {
 		if !salvage {
 			return nil
 		}
-		return x.copyRecords(db, true)
+		return x.copyRecords(context.Background(), db, true)
 	})
 }
 
 // Compact rewrites the database without its free space. Unless always is set,
-// it does so only if that is most of the file.
-func (x *Index) Compact(always bool) error {
+// it does so only if that is most of the file. If ctx ends first, the old one stays.
+func (x *Index) Compact(ctx context.Context, always bool) error {
 	used, size, err := boltfile.Usage(x.opener(tree.Database))
 	if err != nil || !always && (size <= smallFile || used > size/3) {
 		return x.explain(err)
@@ -49,12 +51,12 @@ func (x *Index) Compact(always bool) error {
 		return err
 	}
 	m.Totals = journal.Totals{}
-	return x.replace(m, func(db *bbolt.DB) error { return x.copyRecords(db, false) })
+	return x.replace(ctx, m, func(db *bbolt.DB) error { return x.copyRecords(ctx, db, false) })
 }
 
 // replace builds a database from the records that fill puts in it, and renames
 // it into place. After an error the old one is as it was.
-func (x *Index) replace(m meta, fill func(*bbolt.DB) error) error {
+func (x *Index) replace(ctx context.Context, m meta, fill func(*bbolt.DB) error) error {
 	name := tree.TempName(tree.Temp + "/")
 	if err := x.dir.MakeDirs(tree.Temp); err != nil {
 		return err
@@ -68,7 +70,7 @@ func (x *Index) replace(m meta, fill func(*bbolt.DB) error) error {
 			err = fill(db)
 		}
 		for o := query.Order(0); err == nil && int(o) < query.Orders; o++ {
-			err = buildHeap(db, o)
+			err = buildHeap(ctx, db, o)
 		}
 		return err
 	})
@@ -98,7 +100,7 @@ type storedRow struct {
 
 // copyRecords copies the old database's records to db. With salvage set it
 // goes on past damage, from the next 256th of the IDs.
-func (x *Index) copyRecords(db *bbolt.DB, salvage bool) error {
+func (x *Index) copyRecords(ctx context.Context, db *bbolt.DB, salvage bool) error {
 	for from, more := (entry.ID{}), true; more; {
 		var rows []storedRow
 		opened := false
@@ -122,7 +124,7 @@ func (x *Index) copyRecords(db *bbolt.DB, salvage bool) error {
 		default:
 			return err
 		}
-		if err := inTables(db.Update, func(t *tables) error { return appendRecords(t, rows) }); err != nil {
+		if err := cmp.Or(inTables(db.Update, func(t *tables) error { return appendRecords(t, rows) }), ctx.Err()); err != nil {
 			return err
 		}
 	}
@@ -145,7 +147,7 @@ func appendRecords(t *tables, rows []storedRow) error {
 }
 
 // buildHeap fills a heap from the records.
-func buildHeap(db *bbolt.DB, o query.Order) error {
+func buildHeap(ctx context.Context, db *bbolt.DB, o query.Order) error {
 	var rows []query.Ranked
 	for from, more := (entry.ID{}), true; more; {
 		rows = rows[:0]
@@ -174,7 +176,7 @@ func buildHeap(db *bbolt.DB, o query.Order) error {
 						return err
 					}
 				}
-				return nil
+				return ctx.Err()
 			})
 			if err != nil {
 				return err

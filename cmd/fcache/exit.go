@@ -86,7 +86,7 @@ func (a *app) explain(err error) string {
 func (a *app) advice(err error) string {
 	switch {
 	case errors.Is(err, filecache.ErrNoCache) && a.dirIsBrokenLink():
-		return " (it is a link that leads nowhere: create or mount its target, or check --dir and FCACHE_DIR)"
+		return " (check --dir and FCACHE_DIR)"
 	case errors.Is(err, filecache.ErrNoCache) && a.readOnly:
 		return " (--read-only creates none; --dir or FCACHE_DIR names another)"
 	case errors.Is(err, filecache.ErrNoCache):
@@ -95,7 +95,7 @@ func (a *app) advice(err error) string {
 		a.cache == nil && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EROFS)):
 		return " (check --dir and FCACHE_DIR)"
 	case errors.Is(err, filecache.ErrLockTimeout):
-		return " (try again, or raise --lock-timeout)"
+		return " (--lock-timeout)"
 	case errors.Is(err, filecache.ErrReadOnly) && a.readOnly:
 		return " (leave out --read-only)"
 	case errors.Is(err, filecache.ErrReadOnly):

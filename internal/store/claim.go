@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/fsys"
@@ -53,11 +54,11 @@ func (s *Store) Claim(ctx context.Context, name entry.Name, wait bool) (*Claim, 
 
 // Begin marks the start of the load: any write from now on outdates it. seen is
 // the entry as the last read saw it, with no version if it saw none.
-func (c *Claim) Begin(seen entry.Header) error {
+func (c *Claim) Begin(ctx context.Context, seen entry.Header) error {
 	s := c.s
 	c.seen = seen
 	if !s.loadsNoted.Load() {
-		err := s.Write(func(tx *Tx) error {
+		err := s.Write(ctx, func(tx *Tx) error {
 			if tx.State.Has(journal.Loads) {
 				return nil
 			}
@@ -114,14 +115,32 @@ func readClaim(conf *config, file string) (claimText, error) {
 }
 
 // Put stores the loaded value, or fails with ErrConflict if it is out of date.
-func (c *Claim) Put(h *entry.Header, value []byte) error {
-	return c.s.put(h, value, c.unbroken(h.Tags), true)
+func (c *Claim) Put(ctx context.Context, h *entry.Header, value []byte) error {
+	ctx, cancel := withGrace(ctx)
+	defer cancel()
+	return c.s.put(ctx, h, value, c.unbroken(h.Tags), true)
 }
 
 // Install is Put for a finished draft.
-func (c *Claim) Install(d *Draft) error {
+func (c *Claim) Install(ctx context.Context, d *Draft) error {
+	ctx, cancel := withGrace(ctx)
+	defer cancel()
 	d.loaded = true
-	return d.Install(c.unbroken(d.record.Tags))
+	return d.install(ctx, c.unbroken(d.record.Tags))
+}
+
+// storeGrace outlasts a queue of writers that are not stuck, so that a value
+// that has been paid for is not lost because its caller has just left.
+const storeGrace = 300 * time.Millisecond
+
+// withGrace returns a context that ends storeGrace after ctx does.
+func withGrace(ctx context.Context) (context.Context, func()) {
+	if ctx.Done() == nil {
+		return ctx, func() {}
+	}
+	later, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(storeGrace, cancel) })
+	return later, func() { stop(); cancel() }
 }
 
 func (c *Claim) unbroken(tags []string) Condition {

@@ -105,7 +105,7 @@ func (s *Store) reload() (*config, error) {
 	if errors.Is(err, settings.ErrNewerFormat) {
 		return nil, fmt.Errorf("%s: %w", s.Abs(settings.FileName), err)
 	} else if err != nil {
-		return nil, settingsError{fmt.Errorf("%s: %w; correct the file, or run fcache fsck", s.Abs(settings.FileName), err)}
+		return nil, settingsError{fmt.Errorf("%s: %w", s.Abs(settings.FileName), err), "correct the file"}
 	}
 	c, err := s.newConfig(set)
 	if err != nil {

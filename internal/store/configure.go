@@ -27,7 +27,7 @@ func (s *Store) Configure(ctx context.Context, change func(*settings.Settings)) 
 	if reshapes || next.Lock != old.Lock {
 		err = s.reshape(ctx, change)
 	} else {
-		err = s.SetLimits(change)
+		err = s.SetLimits(ctx, change)
 	}
 	if err == nil && reshapes {
 		err = s.heal(ctx)
@@ -40,14 +40,14 @@ func (s *Store) Configure(ctx context.Context, change func(*settings.Settings)) 
 
 // SetLimits makes a change to the settings that leaves the depth, the umask and
 // the lock mode alone. It evicts nothing.
-func (s *Store) SetLimits(change func(*settings.Settings)) error {
+func (s *Store) SetLimits(ctx context.Context, change func(*settings.Settings)) error {
 	limits := func(set *settings.Settings) {
 		old := *set
 		change(set)
 		set.Depth, set.Umask, set.Lock = old.Depth, old.Umask, old.Lock
 	}
 	// A limit is the cure for a full disk, so it has to be stored on one.
-	return s.withUpkeepRoom(0, func() error { return s.Write(func(tx *Tx) error { return tx.configure(limits) }) })
+	return s.withUpkeepRoom(0, func() error { return s.Write(ctx, func(tx *Tx) error { return tx.configure(limits) }) })
 }
 
 // reshape changes the settings with every lock held, so that nobody is at work
@@ -62,7 +62,7 @@ func (s *Store) reshape(ctx context.Context, change func(*settings.Settings)) er
 		return err
 	}
 	return s.folding(ctx, forever, func() error {
-		return s.Write(func(tx *Tx) error {
+		return s.Write(ctx, func(tx *Tx) error {
 			index, err := take(ctx, tx.conf.locks, indexLock, s.patience())
 			if err != nil {
 				return err
@@ -133,7 +133,7 @@ func (s *Store) Relay(ctx context.Context) error {
 	var batch []entry.ID
 	move := func() error {
 		defer func() { batch = batch[:0] }()
-		return s.Write(func(tx *Tx) error {
+		return s.Write(ctx, func(tx *Tx) error {
 			for _, id := range batch {
 				if err := ignoreAbsent(tx.moveHome(id)); err != nil {
 					return err
@@ -160,5 +160,5 @@ func (s *Store) Relay(ctx context.Context) error {
 			return err
 		}
 	}
-	return s.Write(func(tx *Tx) error { return tx.configure(func(set *settings.Settings) { set.PreviousDepth = -1 }) })
+	return s.Write(ctx, func(tx *Tx) error { return tx.configure(func(set *settings.Settings) { set.PreviousDepth = -1 }) })
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/lockmode"
@@ -39,9 +40,17 @@ var (
 )
 
 // settingsError is a fault in the settings file that fsck can mend.
-type settingsError struct{ error }
+type settingsError struct {
+	fault error
+	// byHand is how to mend it without fsck.
+	byHand string
+}
 
-func (e settingsError) Unwrap() []error { return []error{e.error, errSettings} }
+func (e settingsError) Error() string {
+	return fmt.Sprintf("%v; %s, or run fcache fsck", e.fault, e.byHand)
+}
+
+func (e settingsError) Unwrap() []error { return []error{e.fault, errSettings} }
 
 func ignoreAbsent(err error) error {
 	if fsys.Absent(err) {

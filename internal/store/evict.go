@@ -235,7 +235,7 @@ func (s *Store) Trim(ctx context.Context) error { return s.persist(ctx, (*Tx).tr
 // where that is quick and likely to be all it takes.
 func (s *Store) TrimSoon() {
 	const small = 16 * maxVictims
-	err := s.Write(func(tx *Tx) error {
+	err := s.Write(context.Background(), func(tx *Tx) error {
 		if tx.State.Totals.Entries > small {
 			return errAgain
 		}

@@ -62,7 +62,7 @@ func (s *Store) foldNow(ctx context.Context) {
 	if !s.chores.wait.ready() {
 		return
 	}
-	if err := s.folding(ctx, s.patience(), func() error { return s.foldWithRoom(overload, false) }); err != nil {
+	if err := s.folding(ctx, s.patience(), func() error { return s.foldWithRoom(overload, false) }); err != nil && ctx.Err() == nil {
 		s.Log.Warn("could not fold the journal", "dir", s.Root(), "error", err)
 		s.chores.wait.rest(max(restWhenFailed, s.patience()))
 	}
@@ -80,7 +80,7 @@ func (s *Store) Compact(ctx context.Context) error {
 			if err := s.fold(0, false); err != nil {
 				return err
 			}
-			return s.conf.Load().index.Compact(true)
+			return s.conf.Load().index.Compact(ctx, true)
 		})
 	})
 }
@@ -103,7 +103,8 @@ func (s *Store) foldAndTidy(level int64) error {
 		return err
 	}
 	s.sweepTemporaries()
-	if err := s.conf.Load().index.Compact(false); !fsys.Full(err) {
+	// Were this cut short at Close, short commands might never get it done.
+	if err := s.conf.Load().index.Compact(context.Background(), false); !fsys.Full(err) {
 		return err
 	}
 	return nil
@@ -121,7 +122,7 @@ func (s *Store) fold(level int64, salvage bool) error {
 	for {
 		var segment journal.Position
 		var leftOver bool
-		err := s.write(inBackground, s.patience(), func(tx *Tx) (err error) {
+		err := s.upkeep(inBackground, func(tx *Tx) (err error) {
 			segment, leftOver, err = tx.seal(level)
 			return err
 		})
@@ -133,7 +134,7 @@ func (s *Store) fold(level int64, salvage bool) error {
 		if err != nil {
 			return err
 		}
-		err = s.write(inBackground, s.patience(), func(tx *Tx) error { return tx.retire(segment, &last, counted) })
+		err = s.upkeep(inBackground, func(tx *Tx) error { return tx.retire(segment, &last, counted) })
 		s.Log.Debug("folded the journal", "segment", segment.Seq, "took", time.Since(start))
 		if err != nil || !leftOver {
 			return err
@@ -186,7 +187,7 @@ func (tx *Tx) retire(segment journal.Position, last *journal.State, counted jour
 func (s *Store) RebuildIndex(ctx context.Context) error {
 	return s.folding(ctx, forever, func() error {
 		var from journal.Position
-		err := s.write(byCaller, s.patience(), func(tx *Tx) error {
+		err := s.upkeep(byCaller, func(tx *Tx) error {
 			leftOver, err := tx.log.Unfolded()
 			if err != nil && !errors.Is(err, journal.ErrDamaged) {
 				return err

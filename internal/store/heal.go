@@ -11,7 +11,7 @@ import (
 
 // AskResync makes a resync due. See journal.State.AskResync.
 func (s *Store) AskResync(lost journal.Flags, why string) error {
-	return s.write(inBackground, s.patience(), func(tx *Tx) error {
+	return s.upkeep(inBackground, func(tx *Tx) error {
 		tx.askResync(lost, why)
 		return tx.Save()
 	})

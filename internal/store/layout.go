@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -105,7 +106,7 @@ func (s *Store) openWithoutSettings() error {
 			return s.notCache(c)
 		}
 		if _, holdsEntries := s.depthOfTree(); holdsEntries || s.opts.Salvage {
-			return settingsError{fmt.Errorf("%s is missing; restore it, or run fcache fsck", s.Abs(settings.FileName))}
+			return settingsError{fmt.Errorf("%s is missing", s.Abs(settings.FileName)), "restore it"}
 		}
 	}
 	if s.opts.Create == nil {
@@ -128,7 +129,7 @@ func (s *Store) openWithoutSettings() error {
 	s.Log.Debug("created the cache", "dir", s.Root())
 	s.makeLockFiles()
 	// The first holder of the write lock starts the journal, be it another.
-	if err = s.Write(func(*Tx) error { return nil }); errors.Is(err, ErrLockTimeout) {
+	if err = s.Write(context.Background(), func(*Tx) error { return nil }); errors.Is(err, ErrLockTimeout) {
 		return nil
 	}
 	return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
@@ -35,6 +36,41 @@ func take(ctx context.Context, from lockmode.Locker, name string, timeout time.D
 		return nil, fmt.Errorf("%w; another user of the cache is stuck or very busy: try again, or raise the lock timeout", err)
 	}
 	return l, err
+}
+
+// takeIfFree is take, but tries once even if ctx has ended.
+func takeIfFree(ctx context.Context, from lockmode.Locker, name string, timeout time.Duration) (lockmode.Lock, error) {
+	if ctx.Err() == nil {
+		return take(ctx, from, name, timeout)
+	}
+	l, err := take(context.WithoutCancel(ctx), from, name, 0)
+	if errors.Is(err, ErrLockTimeout) {
+		err = ctx.Err()
+	}
+	return l, err
+}
+
+// lockUntil locks mu, unless ctx ends first.
+func lockUntil(ctx context.Context, mu *sync.Mutex) error {
+	if ctx.Done() == nil {
+		mu.Lock()
+		return nil
+	}
+	locked := make(chan struct{})
+	go func() {
+		mu.Lock()
+		select {
+		case locked <- struct{}{}:
+		case <-ctx.Done():
+			mu.Unlock()
+		}
+	}()
+	select {
+	case <-locked:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 // hold takes one of the locks that are held for long, in the cache's present

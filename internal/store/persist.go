@@ -22,7 +22,7 @@ func (s *Store) persist(ctx context.Context, f func(*Tx) error) error {
 		if s.overloaded.Load() {
 			s.foldNow(ctx)
 		}
-		err := s.Write(f)
+		err := s.Write(ctx, f)
 		switch {
 		case err == nil:
 			return nil
@@ -66,7 +66,7 @@ func (s *Store) syncEntries(ids ...entry.ID) error {
 // due, which keeps the journal, and so fsck's memory, to half of what writers may.
 func (s *Store) Repair(ctx context.Context, f func(*Tx) error) error {
 	var due bool
-	err := s.Write(func(tx *Tx) error {
+	err := s.Write(ctx, func(tx *Tx) error {
 		defer func() { due = tx.backlog() >= foldDue }()
 		return f(tx)
 	})

@@ -12,10 +12,10 @@ import (
 
 // Put stores a value.
 func (s *Store) Put(h *entry.Header, value []byte, cond Condition) error {
-	return s.put(h, value, cond, false)
+	return s.put(context.Background(), h, value, cond, false)
 }
 
-func (s *Store) put(h *entry.Header, value []byte, cond Condition, loaded bool) error {
+func (s *Store) put(ctx context.Context, h *entry.Header, value []byte, cond Condition, loaded bool) error {
 	// With the value at hand, a write whose file was removed under it can start over.
 	return s.restoring(byCaller, func() error {
 		d := Draft{loaded: loaded, held: value, size: int64(len(value))}
@@ -27,7 +27,7 @@ func (s *Store) put(h *entry.Header, value []byte, cond Condition, loaded bool) 
 		if err := d.Finish(h); err != nil {
 			return err
 		}
-		err := d.Install(cond)
+		err := d.install(ctx, cond)
 		if cond != nil && errors.Is(err, errLockLost) {
 			return err // The write itself may have changed the condition's answer.
 		}
@@ -97,13 +97,15 @@ func (tx *Tx) pin(d *Draft, victims []Change) {
 }
 
 // Install makes a finished draft the entry, if cond, which may be nil, holds.
-func (d *Draft) Install(cond Condition) error {
+func (d *Draft) Install(cond Condition) error { return d.install(context.Background(), cond) }
+
+func (d *Draft) install(ctx context.Context, cond Condition) error {
 	if err := d.Seal(); err != nil {
 		return err
 	}
 	install := func() error {
 		defer d.unpin()
-		return d.s.persist(context.Background(), func(tx *Tx) error { return tx.install(d, cond) })
+		return d.s.persist(ctx, func(tx *Tx) error { return tx.install(d, cond) })
 	}
 	err := install()
 	if errors.Is(err, errMinFree) {

@@ -125,7 +125,7 @@ func TestDeleteAllWaitsOutASlowResync(t *testing.T) {
 		return heal(ctx, root)
 	}})
 	must(t, put(s, "k", "v", "tag"))
-	must(t, s.Write(func(tx *store.Tx) error {
+	must(t, s.Write(context.Background(), func(tx *store.Tx) error {
 		tx.State.AskResync(0)
 		return tx.Apply([]store.Change{{ID: name("k").ID(), Old: tx.State.Totals, IndexOnly: true}})
 	}))

@@ -14,7 +14,7 @@ import (
 
 // DeleteAll removes the entries that a filter picks, and returns how many.
 func (s *Store) DeleteAll(ctx context.Context, f Filter) (int64, error) {
-	if err := s.Write(func(tx *Tx) error { return tx.voidLoads(f) }); err != nil {
+	if err := s.Write(ctx, func(tx *Tx) error { return tx.voidLoads(f) }); err != nil {
 		return 0, err
 	}
 	return s.removeAll(ctx, f.Matches, false)

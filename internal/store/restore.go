@@ -46,6 +46,7 @@ func (s *Store) RestoreLayout() error { return s.restore(byCaller) }
 func (s *Store) restore(w who) error {
 	c, err := s.reload()
 	if errors.Is(err, fs.ErrNotExist) && w == byCaller && !s.opts.StayGone {
+		s.loadsNoted.Store(false)
 		if err = s.restoreSettings(s.conf.Load()); err == nil {
 			c, err = s.reload()
 		}

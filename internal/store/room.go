@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
@@ -49,7 +50,7 @@ func (s *Store) withUpkeepRoom(size int64, f func() error) error {
 func (s *Store) freeSpace(size, spent int64, spare entry.ID) (freed int64) {
 	err := errAgain
 	for errors.Is(err, errAgain) {
-		err = s.Write(func(tx *Tx) error {
+		err = s.Write(context.Background(), func(tx *Tx) error {
 			allowance := (tx.State.Totals.Disk + spent + freed) / 2
 			if tx.State.Has(journal.TotalsLost) {
 				allowance = max(allowance, blindAllowance)
@@ -70,7 +71,7 @@ func (s *Store) freeSpace(size, spent int64, spare entry.ID) (freed int64) {
 			} else if id == spare {
 				return nil
 			}
-			return s.Write(func(tx *Tx) error {
+			return s.Write(context.Background(), func(tx *Tx) error {
 				went, err := tx.evictEntry(id)
 				freed += went.Disk
 				return err

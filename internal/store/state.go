@@ -18,7 +18,10 @@ const checkWait = 2 * time.Second
 // write lock is not to be had at once it does without, so that a question is
 // never held up by a stuck writer.
 func (s *Store) State() (st journal.State, err error) {
-	err = s.write(byCaller, flushWait, func(tx *Tx) error {
+	// The handle's other goroutines may be waiting for that writer too.
+	ctx, cancel := context.WithTimeout(context.Background(), 2*flushWait)
+	defer cancel()
+	err = s.write(ctx, byCaller, flushWait, func(tx *Tx) error {
 		tx.noticeLostIndex()
 		err := tx.flushTally()
 		if err == nil && tx.State != tx.log.Last.State {
@@ -27,7 +30,7 @@ func (s *Store) State() (st journal.State, err error) {
 		st = tx.State
 		return err
 	})
-	if errors.Is(err, ErrReadOnly) || errors.Is(err, ErrLockTimeout) {
+	if errors.Is(err, ErrReadOnly) || errors.Is(err, ErrLockTimeout) || errors.Is(err, context.DeadlineExceeded) {
 		return s.PeekState()
 	}
 	if fsys.Full(err) && st.Chain != 0 {

@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -83,8 +84,8 @@ func Open(dir string, o Options) (*Store, error) {
 	if _, err = s.reload(); errors.Is(err, fs.ErrNotExist) {
 		err = s.openWithoutSettings()
 	}
-	if o.Salvage && errors.Is(err, errSettings) {
-		err = s.salvage(err)
+	if bad, ok := errors.AsType[settingsError](err); ok && o.Salvage {
+		err = s.salvage(bad.fault)
 	}
 	if err != nil {
 		return nil, err
@@ -114,6 +115,9 @@ func locate(dir string, o Options) (*Store, error) {
 	}
 	resolved, err := filepath.EvalSymlinks(root)
 	if errors.Is(err, fs.ErrNotExist) {
+		if target, err := os.Readlink(root); err == nil {
+			return nil, fmt.Errorf("%s: %w: it is a link that leads nowhere; create or mount its target, %q", root, ErrNoCache, target)
+		}
 		return nil, fmt.Errorf("%s: %w", root, ErrNoCache)
 	} else if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"errors"
 	"sync"
 	"sync/atomic"
@@ -104,7 +105,7 @@ func (s *Store) flushTally() error {
 	if idle {
 		return nil
 	}
-	err := s.write(inBackground, flushWait, (*Tx).flushTally)
+	err := s.write(context.Background(), inBackground, flushWait, (*Tx).flushTally)
 	if err != nil {
 		s.Log.Debug("could not record uses", "error", err)
 	}

@@ -45,34 +45,45 @@ func eraOf(s *journal.State) era {
 	return era{s.Chain, s.Epoch, s.ResyncRound, s.Has(journal.ResyncDue)}
 }
 
-// Write runs f under the write lock. No code of a user's may run in f.
-func (s *Store) Write(f func(*Tx) error) error { return s.write(byCaller, s.opts.LockTimeout, f) }
+// Write runs f under the write lock. No code of a user's may run in f. ctx only
+// ends the wait: a lock that is free is taken even if ctx has ended.
+func (s *Store) Write(ctx context.Context, f func(*Tx) error) error {
+	return s.write(ctx, byCaller, s.opts.LockTimeout, f)
+}
+
+// upkeep is Write for a step that a caller's context or lock timeout should not
+// cut short.
+func (s *Store) upkeep(w who, f func(*Tx) error) error {
+	return s.write(context.Background(), w, s.patience(), f)
+}
 
 // write waits up to timeout for other handles. The handle's own goroutines are
-// waited for in any case, as each of them is bounded too.
-func (s *Store) write(w who, timeout time.Duration, f func(*Tx) error) error {
+// waited for until ctx ends, as each of them is bounded too.
+func (s *Store) write(ctx context.Context, w who, timeout time.Duration, f func(*Tx) error) error {
 	if s.readOnly {
 		return ErrReadOnly
 	}
 	if !s.writeMu.TryLock() {
 		start := time.Now()
-		s.writeMu.Lock()
+		if err := lockUntil(ctx, &s.writeMu); err != nil {
+			return err
+		}
 		timeout = max(timeout-time.Since(start), 0)
 	}
 	defer s.writeMu.Unlock()
 	tx := &s.tx
-	err := tx.run(w, timeout, f)
+	err := tx.run(ctx, w, timeout, f)
 	if tx.lostLock && !errors.Is(err, ErrLockTimeout) {
 		// Taking the lock asks for the resync; if not now, then at the next write.
-		_ = tx.run(inBackground, s.patience(), func(*Tx) error { return nil })
+		_ = tx.run(ctx, inBackground, s.patience(), func(*Tx) error { return nil })
 	}
 	return err
 }
 
-func (tx *Tx) run(w who, timeout time.Duration, f func(*Tx) error) error {
+func (tx *Tx) run(ctx context.Context, w who, timeout time.Duration, f func(*Tx) error) error {
 	err := errLockChanged
 	for errors.Is(err, errLockChanged) {
-		err = tx.s.restoring(w, func() error { return tx.begin(timeout) })
+		err = tx.s.restoring(w, func() error { return tx.begin(ctx, timeout) })
 	}
 	if err != nil {
 		return err
@@ -84,11 +95,11 @@ func (tx *Tx) run(w who, timeout time.Duration, f func(*Tx) error) error {
 	return err
 }
 
-func (tx *Tx) begin(timeout time.Duration) (err error) {
+func (tx *Tx) begin(ctx context.Context, timeout time.Duration) (err error) {
 	tx.conf = tx.s.conf.Load()
 	if tx.lockInBurst() {
 		tx.lock = &tx.burst
-	} else if tx.lock, err = take(context.Background(), tx.conf.locks, writeLock, timeout); err != nil {
+	} else if tx.lock, err = takeIfFree(ctx, tx.conf.locks, writeLock, timeout); err != nil {
 		return err
 	}
 	if err = tx.open(); err != nil {

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 func sample() Header {
@@ -187,4 +189,13 @@ func FuzzEncode(f *testing.F) {
 			checkRoundTrip(t, h, int64(room))
 		}
 	})
+}
+
+func TestTimeIsWrittenInItsLayout(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for _, nanos := range []int64{1, Never, random.Int64(), random.Int64(), random.Int64()} {
+		if got, want := string(appendTime([]byte("x"), nanos)), "x"+time.Unix(0, nanos).UTC().Format(timeLayout); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
 }

@@ -91,8 +91,26 @@ func (f *fields) text(b []byte, likely string) string {
 // timeLayout has a fixed width, so that it can be taken apart by position.
 const timeLayout = "2006-01-02T15:04:05.000000000Z"
 
-func appendTime(dst []byte, t int64) []byte {
-	return time.Unix(0, t).UTC().AppendFormat(dst, timeLayout)
+// appendTime is AppendFormat with timeLayout, in a fraction of the time.
+func appendTime(dst []byte, nanos int64) []byte {
+	dst = append(dst, timeLayout...)
+	b := dst[len(dst)-len(timeLayout):]
+	put := func(from, to, n int) {
+		for i := to - 1; i >= from; i, n = i-1, n/10 {
+			b[i] = byte('0' + n%10)
+		}
+	}
+	t := time.Unix(0, nanos).UTC()
+	year, month, day := t.Date()
+	hour, minute, second := t.Clock()
+	put(0, 4, year)
+	put(5, 7, int(month))
+	put(8, 10, day)
+	put(11, 13, hour)
+	put(14, 16, minute)
+	put(17, 19, second)
+	put(20, 29, t.Nanosecond())
+	return dst
 }
 
 func (f *fields) time(b []byte) int64 {

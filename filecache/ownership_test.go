@@ -58,6 +58,21 @@ func TestDestroy(t *testing.T) {
 	})
 }
 
+// This is what a removal leaves when a writer puts the rest back behind it.
+func TestWritePutsBackTheSettingsAlone(t *testing.T) {
+	c := cachetest.Open(t, filecache.WithMaxEntries(5))
+	setKeys(t, c, "a")
+	for _, name := range []string{"CACHEDIR.TAG", "fcache.conf"} {
+		expectOK(t, os.Remove(filepath.Join(c.Dir(), name)))
+	}
+	setKeys(t, c, "b")
+	other := cachetest.OpenDir(t, c.Dir())
+	expectHeld(t, other, "a", "b")
+	if s := settingsNow(t, other); s.MaxEntries != 5 {
+		t.Errorf("the cache came back with %+v", s)
+	}
+}
+
 func TestStrayFilesAreKept(t *testing.T) {
 	underLocks(t, everyLock, func(t *testing.T, mode lockmode.Mode) {
 		dir := t.TempDir()

@@ -116,15 +116,15 @@ func (s *Store) reload() (*config, error) {
 	return c, nil
 }
 
-// refresh reloads the settings if their file looks changed. While the file is
-// gone the last settings hold; the next write puts it back.
+// refresh reloads the settings if their file looks changed. If the file is gone
+// it fails, and the last settings hold.
 func (s *Store) refresh() (*config, error) {
 	c := s.conf.Load()
 	file, err := s.fs.Stat(settings.FileName)
 	if err == nil && file == c.file || errors.Is(err, fs.ErrNotExist) {
-		return c, nil
+		return c, err
 	}
-	return s.reloadIfThere()
+	return s.reload()
 }
 
 func (s *Store) reloadIfThere() (*config, error) {

@@ -53,7 +53,12 @@ func (d *Draft) init(s *Store, name entry.Name) (err error) {
 	if d.s, d.id = s, name.ID(); s.readOnly {
 		return ErrReadOnly
 	}
-	if d.conf, err = s.refresh(); err != nil {
+	// The settings alone may be gone, if the rest was put back during a removal.
+	err = s.restoring(byCaller, func() (err error) {
+		d.conf, err = s.refresh()
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	return fits(d.conf, d.size)

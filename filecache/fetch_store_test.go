@@ -6,6 +6,8 @@ import (
 	"errors"
 	"io/fs"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -53,6 +55,32 @@ func TestFetchYieldsToNewerFacts(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestFetchYieldsToADeleteAfterTheJournalIsLost(t *testing.T) {
+	fetchBothWays(t, func(t *testing.T, fetch fetchFunc) {
+		c := cachetest.Open(t)
+		other := cachetest.OpenDir(t, c.Dir())
+		fetch.want(t, c, "key", "old", func(ctx context.Context, l *filecache.Load) error {
+			expectOK(t, os.RemoveAll(filepath.Join(c.Dir(), "index")))
+			expectOK(t, other.Delete("key"))
+			fetch.want(t, other, "another", "new", fetchValue("new"))
+			return fetchValue("old")(ctx, l)
+		})
+		fetchStored(t, c, "key", "")
+		fetchStored(t, c, "another", "new")
+	})
+}
+
+func TestFetchStoresInACacheThatItMakesAnew(t *testing.T) {
+	fetchBothWays(t, func(t *testing.T, fetch fetchFunc) {
+		c := cachetest.Open(t)
+		fetch.want(t, c, "before", "v", fetchValue("v"))
+		statsNow(t, c) // Nothing is left to record in the background.
+		expectOK(t, filecache.Destroy(c.Dir()))
+		fetch.want(t, c, "after", "v", fetchValue("v"))
+		fetchStored(t, c, "after", "v")
+	})
 }
 
 func TestFetchReturnsWhatItCannotStore(t *testing.T) {

@@ -63,6 +63,10 @@ func (c *Claim) Begin(ctx context.Context, seen entry.Header) error {
 				return nil
 			}
 			tx.State.Flags |= journal.Loads
+			// A load that began under a journal since lost has missed every delete.
+			if err := tx.voidLoads(Filter{AllNamespaces: true}); err != nil {
+				return err
+			}
 			return tx.Save()
 		})
 		if err != nil {

@@ -44,6 +44,7 @@ func (s *Store) restoring(w who, f func() error) error {
 func (s *Store) RestoreLayout() error { return s.restore(byCaller) }
 
 func (s *Store) restore(w who) error {
+	s.loadsNoted.Store(false) // The journal may be gone too.
 	c, err := s.reload()
 	if errors.Is(err, fs.ErrNotExist) && w == byCaller && !s.opts.StayGone {
 		s.loadsNoted.Store(false)

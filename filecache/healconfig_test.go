@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -177,5 +178,30 @@ func TestHealLockChangeInUse(t *testing.T) {
 		t.Errorf("Delete = %v, want ErrLockTimeout", err)
 	}
 	h.must(errors.Join(held.Unlock(), healSet(idle, n), healHolds(idle, 0, n+1)))
+	cachetest.Check(t, h.dir)
+}
+
+// healNosy is a context that calls asked when it is asked whether it has ended.
+type healNosy struct {
+	context.Context
+	asked func()
+}
+
+func (c healNosy) Err() error {
+	c.asked()
+	return nil
+}
+
+func TestHealLockChangeDuringClear(t *testing.T) {
+	t.Parallel()
+	h := healNew(t, 3, filecache.WithLock(lockmode.NFS))
+	c := h.open()
+	local := strings.Replace(string(h.read("fcache.conf")), "lock = nfs", "lock = local", 1)
+	// The handle hears of the change by the end of Clear's first hold of the lock.
+	h.must(c.Clear(healNosy{t.Context(), sync.OnceFunc(func() {
+		h.write("fcache.conf", []byte(local))
+		h.must(errOf(c.Settings()))
+	})}))
+	expectHeld(t, c)
 	cachetest.Check(t, h.dir)
 }

@@ -19,17 +19,18 @@ import (
 // there they go one by one.
 func (s *Store) Clear(ctx context.Context) error {
 	var trash string
+	var oneByOne bool
 	all := Filter{AllNamespaces: true}
 	err := s.persist(ctx, func(tx *Tx) (err error) {
 		if err = ctx.Err(); err == nil {
 			err = tx.voidLoads(all)
 		}
-		if err == nil && tx.conf.Lock != lockmode.NFS {
+		if oneByOne = tx.conf.Lock == lockmode.NFS; err == nil && !oneByOne {
 			trash, err = tx.clear()
 		}
 		return err
 	})
-	if s.conf.Load().Lock == lockmode.NFS && err == nil {
+	if oneByOne && err == nil {
 		if _, err = s.removeAll(ctx, all.Matches, false); !errors.Is(err, query.ErrDamaged) {
 			return err
 		}

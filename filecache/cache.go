@@ -88,9 +88,10 @@ func (o *options) forStore() store.Options {
 }
 
 // Destroy removes the cache in dir: all that fcache made there, and then dir
-// itself if that leaves it empty. A missing or empty directory is no error, and
-// one that is not a cache gives [ErrForeignDir]. A handle that is still open
-// makes the cache anew when it next writes, lists or asks for [Stats].
+// itself if that leaves it empty and it is not a link. A missing or empty
+// directory is no error, and one that is not a cache gives [ErrForeignDir]. A
+// handle that is still open makes the cache anew when it next writes, lists or
+// asks for [Stats].
 func Destroy(dir string) error { return store.Destroy(dir) }
 
 // Namespace returns a view of the cache with keys of its own, which shares the

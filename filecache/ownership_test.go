@@ -73,6 +73,18 @@ func TestWritePutsBackTheSettingsAlone(t *testing.T) {
 	}
 }
 
+func TestDestroyThroughALinkLeavesItUsable(t *testing.T) {
+	link := filepath.Join(t.TempDir(), "link")
+	if err := os.Symlink(t.TempDir(), link); err != nil {
+		t.Skipf("links cannot be made here: %v", err)
+	}
+	c := cachetest.OpenDir(t, link)
+	setKeys(t, c, "a")
+	expectOK(t, c.Close())
+	expectOK(t, filecache.Destroy(link))
+	expectHeld(t, cachetest.OpenDir(t, link))
+}
+
 func TestStrayFilesAreKept(t *testing.T) {
 	underLocks(t, everyLock, func(t *testing.T, mode lockmode.Mode) {
 		dir := t.TempDir()

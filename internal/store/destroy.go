@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -43,7 +44,10 @@ func Destroy(dir string) error {
 	if err == nil {
 		err = ignoreAbsent(s.fs.Remove(settings.FileName))
 	}
-	_ = os.Remove(s.Root()) // It may be a mount point, or hold what is not ours.
+	// No cache could be made again through a link that leads nowhere.
+	if info, statErr := os.Lstat(filepath.Clean(dir)); statErr == nil && info.Mode()&os.ModeSymlink == 0 {
+		_ = os.Remove(s.Root()) // It may be a mount point, or hold what is not ours.
+	}
 	return err
 }
 

@@ -93,7 +93,7 @@ func TestStrayFilesAreKept(t *testing.T) {
 		c, err := filecache.Open(dir, filecache.WithLock(mode), filecache.WithDepth(1))
 		expectOK(t, err)
 		setKeys(t, c, numberedKeys(40)...)
-		for _, sub := range []string{"", "data/", "data/a/", "data/photos/", "index/", "locks/", "locks/keys/", "loads/", "tmp/", "trash/", "quarantine/"} {
+		for _, sub := range []string{"", "data/", "data/a/", "data/photos/", "index/", "locks/", "locks/keys/", "locks/keys/a.lock/", "loads/", "tmp/", "trash/", "quarantine/"} {
 			strays = append(strays, sub+"notes.txt")
 		}
 		// A name like an entry's does not make it one.

@@ -92,7 +92,9 @@ func (s *Store) removeLocks(dir string) error {
 		case info.Mode.IsRegular():
 			return ignoreAbsent(s.fs.Remove(lock))
 		case info.Mode.IsDir() && path.Ext(name) == tree.NFSLock:
-			err := s.removeFiles(lock, func(name string) bool { return !tree.Tolerated(name) })
+			err := s.removeFiles(lock, func(file string) bool {
+				return !tree.Tolerated(file) && !slices.Contains(foreign, filepath.Join(name, file))
+			})
 			_ = s.fs.RemoveDir(lock) // Its holder may be at work in it.
 			return ignoreAbsent(err)
 		}

@@ -53,7 +53,8 @@ type Locker interface {
 	// any mode left behind, and clears that away unless dryRun is set. It also
 	// names the files that are no lock's, which it leaves alone. It passes over
 	// other subdirectories, and a missing directory is no error. Sweep never
-	// waits for a lock and is safe while locks are in use.
+	// waits for a lock and is safe while locks are in use. If it finds anything,
+	// it pauses for a moment to see whether that stays as it is.
 	Sweep(dryRun bool) (dead, foreign []string, err error)
 }
 
@@ -79,7 +80,7 @@ func New(m Mode, dir string, o Options) Locker {
 	if o.Root == "" {
 		o.Root = filepath.Dir(dir)
 	}
-	return &locker{Options: o, mode: m, dir: dir, lease: defaultLease, rename: directory.rename}
+	return &locker{Options: o, mode: m, dir: dir, lease: defaultLease, rename: directory.rename, pause: time.Sleep}
 }
 
 type locker struct {
@@ -89,6 +90,7 @@ type locker struct {
 
 	lease  time.Duration
 	rename func(d directory, from, to string) error // every step of an NFS lock
+	pause  func(time.Duration)                      // between a sweep's two looks
 }
 
 // maxName leaves room in a file name for an owner and a suffix.

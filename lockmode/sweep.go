@@ -17,6 +17,11 @@ import (
 // start again, so a wrong clock does no harm.
 const draftAge = 24 * time.Hour
 
+// sweepPause is far longer than a live process takes between two steps of taking
+// or releasing a lock, when its files look just like a dead one's.
+const sweepPause = 200 * time.Millisecond
+
+// Sweep looks twice, and takes for dead only what has not changed in between.
 func (l *locker) Sweep(dryRun bool) (dead, foreign []string, err error) {
 	dir, err := l.openDir()
 	if err != nil {
@@ -25,33 +30,55 @@ func (l *locker) Sweep(dryRun bool) (dead, foreign []string, err error) {
 	defer dir.close()
 	entries, err := os.ReadDir(l.dir)
 	errs := []error{ignoreGone(err)}
+	stat := func(entry fs.DirEntry) (fs.FileInfo, error) { return os.Lstat(filepath.Join(l.dir, entry.Name())) }
+	var suspects []fs.FileInfo
 	for _, entry := range entries {
-		file := entry.Name()
-		suffix := filepath.Ext(file)
-		name := strings.TrimSuffix(file, suffix)
-		drafter, isToken := parseToken(name)
-		var left bool
-		var err error
-		switch regular := entry.Type().IsRegular(); {
-		case suffix == localSuffix && validName(name) && regular:
-			left, err = l.sweepLocal(name, dryRun)
-		case suffix == nfsSuffix && validName(name) && entry.IsDir():
-			var inside []string
-			left, inside, err = l.sweepNFS(dir, name, dryRun)
-			for _, f := range inside {
-				foreign = append(foreign, filepath.Join(file, f))
+		left, strangers, err := l.sweepOne(dir, entry, true, !dryRun)
+		if foreign = append(foreign, strangers...); left && err == nil {
+			var info fs.FileInfo
+			if info, err = stat(entry); err == nil {
+				suspects = append(suspects, info)
 			}
-		case suffix == draftSuffix && isToken && (regular || entry.IsDir()):
-			left, err = sweepDraft(dir, entry, drafter.owner, dryRun)
-		case !entry.IsDir() && !sillyRenamed(file):
-			foreign = append(foreign, file)
 		}
-		if left {
-			dead = append(dead, file)
+		errs = append(errs, ignoreGone(err))
+	}
+	if len(suspects) > 0 {
+		l.pause(sweepPause)
+	}
+	for _, before := range suspects {
+		entry := fs.FileInfoToDirEntry(before)
+		now, err := stat(entry)
+		if err == nil && os.SameFile(now, before) && now.ModTime().Equal(before.ModTime()) {
+			var left bool
+			if left, _, err = l.sweepOne(dir, entry, dryRun, !dryRun); left {
+				dead = append(dead, entry.Name())
+			}
 		}
 		errs = append(errs, ignoreGone(err))
 	}
 	return dead, foreign, errors.Join(errs...)
+}
+
+// sweepOne reports whether entry looks left behind. For mayNote, see sweepNFS.
+func (l *locker) sweepOne(dir directory, entry fs.DirEntry, dryRun, mayNote bool) (left bool, foreign []string, err error) {
+	file := entry.Name()
+	suffix := filepath.Ext(file)
+	name := strings.TrimSuffix(file, suffix)
+	drafter, isToken := parseToken(name)
+	switch regular := entry.Type().IsRegular(); {
+	case suffix == localSuffix && validName(name) && regular:
+		left, err = l.sweepLocal(name, dryRun)
+	case suffix == nfsSuffix && validName(name) && entry.IsDir():
+		left, foreign, err = l.sweepNFS(dir, name, dryRun, mayNote)
+		for i, f := range foreign {
+			foreign[i] = filepath.Join(file, f)
+		}
+	case suffix == draftSuffix && isToken && (regular || entry.IsDir()):
+		left, err = sweepDraft(dir, entry, drafter.owner, dryRun)
+	case !entry.IsDir() && !sillyRenamed(file):
+		foreign = []string{file}
+	}
+	return left, foreign, err
 }
 
 // sweepLocal finds a Transient lock's file that nobody holds.
@@ -76,9 +103,9 @@ func (l *locker) sweepLocal(name string, dryRun bool) (left bool, err error) {
 }
 
 // sweepNFS finds an abandoned lock, or the directory of a Transient one that
-// nobody wants. It cannot wait out the lease of a holder on another host, so it
-// leaves a note by which a later sweep can tell.
-func (l *locker) sweepNFS(parent directory, name string, dryRun bool) (left bool, foreign []string, err error) {
+// nobody wants. It cannot wait out the lease of a holder on another host, so
+// with mayNote it leaves a note by which a later sweep can tell.
+func (l *locker) sweepNFS(parent directory, name string, dryRun, mayNote bool) (left bool, foreign []string, err error) {
 	dir, err := parent.open(name + nfsSuffix)
 	if err != nil {
 		return false, nil, err
@@ -94,7 +121,7 @@ func (l *locker) sweepNFS(parent directory, name string, dryRun bool) (left bool
 			continue
 		}
 		if !l.abandoned(s, baton, now) {
-			if !dryRun && baton.token.owner.Status() == owner.Unknown {
+			if mayNote && baton.token.owner.Status() == owner.Unknown {
 				l.leaveNote(dir, s, baton, now)
 			}
 			return false, s.foreign, nil

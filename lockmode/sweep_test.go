@@ -99,3 +99,20 @@ func TestSweepBesideLockers(t *testing.T) {
 		}
 	}
 }
+
+// Between two steps of a live process, a Transient lock exists and is not held.
+func TestSweepSparesALockBetweenTwoSteps(t *testing.T) {
+	for _, mode := range []Mode{Local, NFS} {
+		for _, dryRun := range []bool{true, false} {
+			s := newSetup(t, mode, true)
+			if mode == NFS {
+				s.plant(t, freeBaton().file)
+			} else {
+				must(t, os.WriteFile(filepath.Join(s.dir, "a"+localSuffix), nil, 0o600))
+			}
+			l := s.locker()
+			l.pause = func(time.Duration) { must(t, take(t, l, "a", 0).Unlock()) }
+			wantSweep(t, l, dryRun, nil, nil)
+		}
+	}
+}

@@ -91,7 +91,8 @@ func (o *options) forStore() store.Options {
 // itself if that leaves it empty and it is not a link. A missing or empty
 // directory is no error, and one that is not a cache gives [ErrForeignDir]. A
 // handle that is still open makes the cache anew when it next writes, lists or
-// asks for [Stats].
+// asks for [Stats]. If Destroy is interrupted, call it again, or have fsck count
+// what is left.
 func Destroy(dir string) error { return store.Destroy(dir) }
 
 // Namespace returns a view of the cache with keys of its own, which shares the

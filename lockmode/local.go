@@ -130,6 +130,9 @@ func (k *localLock) Check() error {
 func (k *localLock) Unlock() error {
 	switch {
 	case !k.locker.Transient:
+		if info, err := k.flock.Stat(); err == nil && unlinked(info) {
+			return errors.Join(fmt.Errorf("%w: %w", ErrLost, errReplaced), k.flock.Unlock())
+		}
 		return k.flock.Unlock()
 	case removesOpenFiles:
 		// Removing comes first, so that whoever locks this file next sees that

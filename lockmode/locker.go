@@ -65,7 +65,8 @@ type Lock interface {
 	Check() error
 
 	// Unlock releases the lock, and never another holder's. Whatever the error,
-	// the caller no longer holds it. A second call does nothing.
+	// the caller no longer holds it. One that matches [ErrLost] says that another
+	// may have held it meanwhile. A second call does nothing.
 	Unlock() error
 }
 

@@ -80,7 +80,11 @@ func TestDirectoryReplacedUnderAWaiter(t *testing.T) {
 		}
 
 		waiter := lockLater(t.Context(), s.locker(), "a")
-		old.do("unlock a", "ok")
+		if s.mode == Local && !s.transient {
+			old.do("unlock a", "lost") // So a cache learns that a short write was not alone.
+		} else {
+			old.do("unlock a", "ok")
+		}
 		select {
 		case got := <-waiter:
 			t.Fatalf("the wait ended (%v) while the lock was held", got.err)

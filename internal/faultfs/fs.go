@@ -67,6 +67,24 @@ func (w *wrapped) Create(name string, perm fs.FileMode) (fsys.File, error) {
 	return w.open("create", name, Grows, func() (fsys.File, error) { return w.FS.Create(name, perm) })
 }
 
+func (w *wrapped) CreateUnnamed(dir string, perm fs.FileMode) (fsys.Unnamed, error) {
+	var inner fsys.Unnamed
+	err := w.do("create", dir+"/", Grows, func() (err error) { inner, err = w.FS.CreateUnnamed(dir, perm); return err })
+	if err != nil {
+		return nil, err
+	}
+	return unnamed{&file{inner, w, dir + "/"}, inner.Link}, nil
+}
+
+type unnamed struct {
+	*file
+	link func(to string) error
+}
+
+func (u unnamed) Link(to string) error {
+	return u.fs.do("link", to, Grows, func() error { return u.link(to) })
+}
+
 // OpenOS stands for all that is then done with the file.
 func (w *wrapped) OpenOS(name string, a fsys.Access) (f *os.File, err error) {
 	effect := Looks

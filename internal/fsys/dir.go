@@ -41,6 +41,27 @@ func (d Dir) NewFile(name string) (File, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := d.conformNew(f); err != nil {
+		_ = d.Remove(name)
+		return nil, err
+	}
+	return f, nil
+}
+
+// NewUnnamed is NewFile for a file that has no name yet; see FS.CreateUnnamed.
+func (d Dir) NewUnnamed(dir string) (Unnamed, error) {
+	f, err := d.CreateUnnamed(dir, d.FileMode())
+	if err == nil {
+		err = d.conformNew(f)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// conformNew gives a new file the cache's mode and owner, or else closes it.
+func (d Dir) conformNew(f File) error {
 	info, err := f.Stat()
 	if err == nil && !d.ModeIsRight(info) {
 		err = f.Chmod(d.FileMode())
@@ -50,10 +71,8 @@ func (d Dir) NewFile(name string) (File, error) {
 	}
 	if err != nil {
 		_ = f.Close()
-		_ = d.Remove(name)
-		return nil, err
 	}
-	return f, nil
+	return err
 }
 
 // Prepare gives a file or directory that something else made the cache's mode
@@ -162,6 +181,17 @@ func (d Dir) Move(from, to string) error {
 		return err
 	}
 	return d.Rename(from, to)
+}
+
+// Place is Move for a file that has no name yet. It replaces nothing.
+func (d Dir) Place(f Unnamed, to string) error {
+	err := f.Link(to)
+	if errors.Is(err, fs.ErrNotExist) {
+		if err = d.MakeDirs(path.Dir(to)); err == nil {
+			err = f.Link(to)
+		}
+	}
+	return err
 }
 
 // WriteNew makes a file that holds data. After an error of its own making the

@@ -38,6 +38,9 @@ type FS interface {
 	OpenOS(name string, a Access) (*os.File, error)
 	// Create makes a file that must not exist, open to read and write.
 	Create(name string, perm fs.FileMode) (File, error)
+	// CreateUnnamed makes a file that has no name yet, as if it were in dir, or
+	// fails with errors.ErrUnsupported.
+	CreateUnnamed(dir string, perm fs.FileMode) (Unnamed, error)
 	Mkdir(name string, perm fs.FileMode) error
 	Rename(from, to string) error
 	// Exchange swaps two files at once, or fails with errors.ErrUnsupported.
@@ -76,6 +79,13 @@ type File interface {
 	Close() error
 }
 
+// Unnamed is a File that is gone once it is closed, unless it was given a name.
+type Unnamed interface {
+	File
+	// Link gives it a name that must not exist.
+	Link(to string) error
+}
+
 // Lockable is a File that can take the kernel's exclusive lock without waiting.
 // Only those of Linux's own FS are.
 type Lockable interface {
@@ -104,6 +114,9 @@ type Volume struct {
 	// NFS is set on an NFS mount, and Disk on a file system known to belong
 	// to this host alone. Both are unset on the others.
 	NFS, Disk bool
+	// Unnamed is set where linking an Unnamed file is known to cost less than
+	// renaming another.
+	Unnamed bool
 }
 
 // ErrLink reports a link that a call refused to follow.

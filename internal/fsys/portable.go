@@ -83,6 +83,10 @@ func (p portable) Create(name string, perm fs.FileMode) (File, error) {
 	return &osFile{File: f, fs: p, name: name}, nil
 }
 
+func (portable) CreateUnnamed(string, fs.FileMode) (Unnamed, error) {
+	return nil, errors.ErrUnsupported
+}
+
 func (p portable) Mkdir(name string, perm fs.FileMode) error {
 	return p.do(func(r *os.Root) error { return r.Mkdir(name, perm) })
 }

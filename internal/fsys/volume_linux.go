@@ -27,8 +27,9 @@ func VolumeOf(dir string) (Volume, error) {
 	switch uint32(st.Type) {
 	case unix.NFS_SUPER_MAGIC:
 		v.NFS = true
-	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC,
-		unix.TMPFS_MAGIC, unix.OVERLAYFS_SUPER_MAGIC, zfsMagic:
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.TMPFS_MAGIC:
+		v.Disk, v.Unnamed = true, true
+	case unix.F2FS_SUPER_MAGIC, unix.OVERLAYFS_SUPER_MAGIC, zfsMagic:
 		v.Disk = true
 	}
 	return v, nil

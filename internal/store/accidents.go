@@ -25,7 +25,7 @@ func (tx *Tx) noticeAccidents() {
 	if tx.lostLock {
 		// What it did on waking may have undone or overwritten the next holder's work.
 		tx.lostLock = false
-		tx.askResync(0, "a paused writer lost its lock")
+		tx.askResync(0, "a writer lost its lock")
 	}
 	if tx.greeted {
 		return

@@ -22,6 +22,8 @@ type Change struct {
 	// From is a file to move into the entry's place, and To is where to move
 	// the entry's file instead of removing it.
 	From, To string
+	// unnamed, if set, stands for From. The entry's place must be empty.
+	unnamed fsys.Unnamed
 	// Swap lets the entry's old file, which exists, end up at From. It is unset
 	// if that was not done.
 	Swap bool
@@ -83,7 +85,7 @@ func (tx *Tx) finish() error {
 	return nil
 }
 
-var errLockLost = errors.New("this process was paused in a write until its lock was taken over")
+var errLockLost = errors.New("the write lock was removed, or taken over while this process was paused")
 
 // overtake removes entries first and journals that after, which is the only
 // order that works on a full disk. The mark makes a resync due if the second
@@ -114,6 +116,8 @@ func (tx *Tx) perform(changes []Change) (missing bool, err error) {
 			return missing, err
 		}
 		switch home := tx.conf.path(c.ID); {
+		case c.unnamed != nil:
+			err = tx.s.link(tx.conf, c.unnamed, home)
 		case c.From != "":
 			if c.Swap {
 				err = dir.Exchange(c.From, home)

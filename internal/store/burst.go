@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"time"
 
 	"github.com/fcache/fcache/internal/fsys"
@@ -100,4 +101,9 @@ func (b *burst) Check() error {
 }
 
 // Unlock implements lockmode.Lock.
-func (b *burst) Unlock() error { return b.file.Unlock() }
+func (b *burst) Unlock() error {
+	if info, err := b.file.Stat(); err == nil && info.Removed {
+		return errors.Join(lockmode.ErrLost, b.file.Unlock())
+	}
+	return b.file.Unlock()
+}

@@ -29,14 +29,17 @@ type Draft struct {
 
 	temp string
 	file fsys.File
-	room int64 // for the header, before the value
-	beat *heartbeat
+	// unnamed is the file, as long as it has no name.
+	unnamed fsys.Unnamed
+	room    int64 // for the header, before the value
+	beat    *heartbeat
 
 	size int64
 	sum  uint32
 	held []byte // the end of the value, not in the file yet
 
 	record  journal.Record
+	atHand  bool        // the write can start over, as held is the whole value
 	retimed bool        // it is the old value with a new expiry
 	loaded  bool        // it comes from the holder of the entry's Claim
 	pinned  []fsys.File // see Tx.pin
@@ -83,6 +86,9 @@ func (d *Draft) Expect(h *entry.Header) {
 }
 
 func (d *Draft) create() error {
+	if d.atHand && d.createUnnamed() {
+		return nil
+	}
 	name := tree.TempName(tree.Temp + "/")
 	return d.s.restoring(byCaller, func() error {
 		return d.withRoom(0, func() (err error) {
@@ -198,15 +204,20 @@ func (d *Draft) OpenValue() (*entry.Value, error) {
 	return entry.WrittenValue(d.record.Header, f), nil
 }
 
-// Seal closes a finished draft.
+// Seal closes a finished draft, unless it would then be gone.
 func (d *Draft) Seal() error {
+	if d.unnamed != nil {
+		return nil
+	}
 	err := d.file.Close()
 	d.file = nil
 	return err
 }
 
 // Change returns the change that installs a sealed draft.
-func (d *Draft) Change() Change { return Change{ID: d.id, Record: &d.record, From: d.temp} }
+func (d *Draft) Change() Change {
+	return Change{ID: d.id, Record: &d.record, From: d.temp, unnamed: d.unnamed}
+}
 
 // Discard removes the draft's file, unless it was installed.
 func (d *Draft) Discard() {
@@ -217,5 +228,5 @@ func (d *Draft) Discard() {
 	if d.temp != "" && d.conf.dir.Remove(d.temp) != nil {
 		_ = d.conf.dir.Remove(d.temp) // No sweep takes it while this process lives.
 	}
-	d.file, d.temp = nil, ""
+	d.file, d.unnamed, d.temp = nil, nil, ""
 }

@@ -18,7 +18,7 @@ func (s *Store) Put(h *entry.Header, value []byte, cond Condition) error {
 func (s *Store) put(ctx context.Context, h *entry.Header, value []byte, cond Condition, loaded bool) error {
 	// With the value at hand, a write whose file was removed under it can start over.
 	return s.restoring(byCaller, func() error {
-		d := Draft{loaded: loaded, held: value, size: int64(len(value))}
+		d := Draft{atHand: true, loaded: loaded, held: value, size: int64(len(value))}
 		if err := d.init(s, h.Name); err != nil {
 			return err
 		}
@@ -43,6 +43,9 @@ func (tx *Tx) install(d *Draft, cond Condition) error {
 	}
 	if err == nil {
 		err = d.follow(tx.conf)
+	}
+	if err == nil && old.exists {
+		err = d.name()
 	}
 	if err != nil {
 		return err
@@ -134,7 +137,11 @@ func (d *Draft) unpin() {
 // follow holds the draft to settings that changed while it was written.
 func (d *Draft) follow(c *config) error {
 	if c.Umask != d.conf.Umask {
-		if err := c.dir.Chmod(d.temp, c.dir.FileMode()); err != nil {
+		err := d.name()
+		if err == nil {
+			err = c.dir.Chmod(d.temp, c.dir.FileMode())
+		}
+		if err != nil {
 			return err
 		}
 	}

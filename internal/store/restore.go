@@ -47,7 +47,6 @@ func (s *Store) restore(w who) error {
 	s.loadsNoted.Store(false) // The journal may be gone too.
 	c, err := s.reload()
 	if errors.Is(err, fs.ErrNotExist) && w == byCaller && !s.opts.StayGone {
-		s.loadsNoted.Store(false)
 		if err = s.restoreSettings(s.conf.Load()); err == nil {
 			c, err = s.reload()
 		}

@@ -70,6 +70,7 @@ type Store struct {
 	clock      atomic.Int64
 	overloaded atomic.Bool // the journal has outrun the folds
 	loadsNoted atomic.Bool // the journal was last seen with journal.Loads set
+	needsNames atomic.Bool // see unnamed.go
 	tally      tally
 	proofs     entry.Proofs
 	chores     chores

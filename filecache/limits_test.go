@@ -12,6 +12,7 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/settings"
 )
 
 func TestSecondLargeValueStays(t *testing.T) {
@@ -80,6 +81,29 @@ func TestExpiredVictimCountsOnce(t *testing.T) {
 				t.Errorf("%v: the tree has %d entries of %d bytes, want 1 of 10", policy, entries, size)
 			}
 			expectHeld(t, c, "9876543210")
+		})
+	}
+}
+
+// A resync has a handle of its own, which evicts if the cache is over a limit.
+func TestResyncEvictsByTheCallersUses(t *testing.T) {
+	for name, resync := range map[string]func(*testing.T, *filecache.Cache) error{
+		"Configure": func(t *testing.T, c *filecache.Cache) error {
+			return c.Configure(t.Context(), filecache.WithMaxEntries(1), filecache.WithDepth(1))
+		},
+		"Resync": func(t *testing.T, c *filecache.Cache) error {
+			expectOK(t, filecache.StoreOf(c).SetLimits(t.Context(), func(s *settings.Settings) { s.MaxEntries = 1 }))
+			return c.Resync(t.Context())
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				c := cachetest.Open(t)
+				setKeys(t, c, "read", "unread")
+				expectValue(t, c, "read", "read")
+				expectOK(t, resync(t, c))
+				expectHeld(t, c, "read")
+			})
 		})
 	}
 }

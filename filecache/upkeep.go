@@ -64,6 +64,7 @@ func (c *Cache) Resync(ctx context.Context) error {
 	}
 	// This handle knows the settings, which fsck could only guess if they are gone.
 	_ = c.store.RestoreLayout() // What is in its way, fsck mends or reports.
+	c.store.ShareUses()
 	_, err := fsck.Run(ctx, c.Dir(), fsck.Options{Logger: c.store.Log})
 	return err
 }

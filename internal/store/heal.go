@@ -61,6 +61,7 @@ func (s *Store) heal(ctx context.Context) error {
 	if s.opts.Heal == nil {
 		return nil
 	}
+	s.ShareUses()
 	return s.opts.Heal(ctx, s.Root())
 }
 

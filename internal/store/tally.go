@@ -98,6 +98,12 @@ func (s *Store) flushOnTimer() {
 	}
 }
 
+// ShareUses tells the journal of this handle's uses now. It comes before a
+// resync, which may evict, and does so through a handle of its own.
+func (s *Store) ShareUses() {
+	_ = s.flushTally() // It has logged why, and only the order of eviction suffers.
+}
+
 func (s *Store) flushTally() error {
 	s.tally.mu.Lock()
 	idle := s.tally.counts == journal.Counters{}

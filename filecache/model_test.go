@@ -15,14 +15,28 @@ type modelName struct{ namespace, key string }
 type modelEntry struct {
 	filecache.Info
 	value string
+	// stored is when it was written or given a new expiry, and reads are those since.
+	stored time.Time
+	reads  []modelRead
+}
+
+type modelRead struct {
+	by *filecache.Cache
+	at time.Time
 }
 
 func (e *modelEntry) name() modelName { return modelName{e.Namespace, e.Key} }
 
 func (e *modelEntry) expired() bool { return !e.Expires.IsZero() && !time.Now().Before(e.Expires) }
 
-// dead reports whether the entry is past its stale window too.
-func (e *modelEntry) dead() bool { return e.expired() && time.Since(e.Expires) >= e.KeepStale }
+// deadline is the end of the stale window of an entry that expires.
+func (e *modelEntry) deadline() time.Time { return e.Expires.Add(e.KeepStale) }
+
+func (e *modelEntry) deadAt(now time.Time) bool {
+	return !e.Expires.IsZero() && !now.Before(e.deadline())
+}
+
+func (e *modelEntry) dead() bool { return e.deadAt(time.Now()) }
 
 // cacheModel is what a cache should hold, and have counted.
 type cacheModel struct {
@@ -76,18 +90,17 @@ func (m *cacheModel) pick(pick func(*modelEntry) bool) (picked []*modelEntry) {
 	return picked
 }
 
-func (m *cacheModel) overLimits() bool {
-	s := m.settings
-	return s.MaxEntries > 0 && m.stats.Entries > s.MaxEntries || s.MaxSize > 0 && m.stats.Bytes > s.MaxSize
+// overLimits reports whether the cache would be over a limit with more entries.
+func (m *cacheModel) overLimits(more ...*modelEntry) bool {
+	s, entries, size := m.settings, m.stats.Entries, m.stats.Bytes
+	for _, e := range more {
+		entries, size = entries+1, size+e.Size
+	}
+	return s.MaxEntries > 0 && entries > s.MaxEntries || s.MaxSize > 0 && size > s.MaxSize
 }
 
-// victim returns the entry that the policy gives up first.
-func (m *cacheModel) victim(spare modelName) *modelEntry {
-	order := filecache.ByLastUse
-	if m.settings.Eviction == filecache.FIFO {
-		order = filecache.ByAge
-	}
-	return slices.MinFunc(m.pick(func(e *modelEntry) bool { return e.name() != spare }), modelOrder(order))
+func (m *cacheModel) tooLarge(e *modelEntry) bool {
+	return m.settings.MaxSize > 0 && e.Size > m.settings.MaxSize
 }
 
 func modelOrder(order filecache.Order) func(a, b *modelEntry) int {

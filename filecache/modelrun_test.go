@@ -1,10 +1,13 @@
 package filecache_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
+	"testing/synctest"
 	"time"
 
 	"github.com/fcache/fcache/filecache"
@@ -14,29 +17,54 @@ import (
 // needs a synctest bubble, where it knows the time of every call exactly.
 type modelRun struct {
 	cacheModel
-	t        failer
-	c, other *filecache.Cache
-	writes   int
+	t failer
+	// c is the handle whose turn it is. The checks look through observer, so that
+	// they tell the others nothing.
+	c, observer *filecache.Cache
+	others      []*filecache.Cache
+	// Calls begin a tick apart, and lifetimes are whole ticks. So no entry expires
+	// during a call, even one that pauses.
+	tick   time.Duration
+	writes int
 }
 
 func newModelRun(t failer, dir string, opts ...filecache.Option) *modelRun {
 	c, err := filecache.Open(dir, opts...)
 	expectOK(t, err)
-	other, err := filecache.Open(dir)
+	r := &modelRun{t: t, c: c, tick: time.Millisecond}
+	r.settings, r.entries = settingsNow(t, c), map[modelName]*modelEntry{}
+	r.observer, err = filecache.Open(dir, filecache.WithReadOnly())
 	expectOK(t, err)
-	return &modelRun{t: t, c: c, other: other, cacheModel: cacheModel{settings: settingsNow(t, c), entries: map[modelName]*modelEntry{}}}
+	r.addHandle()
+	return r
 }
 
-func (r *modelRun) close() { expectOK(r.t, errors.Join(r.c.Close(), r.other.Close())) }
+func (r *modelRun) addHandle() {
+	c, err := filecache.Open(r.c.Dir())
+	expectOK(r.t, err)
+	r.others = append(r.others, c)
+}
 
-// in returns a view of a namespace, at an instant that no other call has.
+func (r *modelRun) close() {
+	for _, c := range append(r.others, r.c, r.observer) {
+		expectOK(r.t, c.Close())
+	}
+}
+
+// nextTick waits for an instant that no other call has, and for the background.
+func (r *modelRun) nextTick() {
+	time.Sleep(time.Until(time.Now().Truncate(r.tick).Add(r.tick)))
+	synctest.Wait()
+}
+
+// in returns a view of a namespace, at the next tick.
 func (r *modelRun) in(namespace string) *filecache.Cache {
-	time.Sleep(time.Millisecond)
+	r.nextTick()
 	return r.c.Namespace(namespace)
 }
 
 func (r *modelRun) onDisk(e *modelEntry) bool {
-	_, err := r.c.Namespace(e.Namespace).Stat(e.Key)
+	_, err := r.observer.Namespace(e.Namespace).Stat(e.Key)
 	return err == nil || errors.Is(err, filecache.ErrExpired)
 }
 
@@ -48,24 +76,7 @@ func (r *modelRun) expectGone(gone ...*modelEntry) {
 	}
 }
 
-// makeRoom follows a write of the entry spare. Which dead entries that sweeps
-// away is the cache's choice, but no other may go while one of them is left,
-// and the others go in the policy's exact order.
-func (r *modelRun) makeRoom(spare modelName) {
-	dead := func(e *modelEntry) bool { return e.dead() && e.name() != spare }
-	r.stats.Expiries += int64(len(r.removeAll(func(e *modelEntry) bool { return dead(e) && !r.onDisk(e) })))
-	for r.overLimits() {
-		if left := r.pick(dead); len(left) > 0 {
-			r.t.Fatalf("%+v has expired, and should have made room", left[0].Info)
-		}
-		victim := r.victim(spare)
-		r.expectGone(victim)
-		r.remove(victim.name())
-		r.stats.Evictions++
-	}
-}
-
-// A modelWrite describes one Set or Create.
+// A modelWrite describes one write.
 type modelWrite struct {
 	size       int
 	stream     bool
@@ -75,11 +86,11 @@ type modelWrite struct {
 	ifVersion  *filecache.Version
 }
 
-func (r *modelRun) set(n modelName, w modelWrite) {
-	c := r.in(n.namespace)
+// draft returns the entry that w makes if it is stored now, and its options.
+func (r *modelRun) draft(n modelName, w modelWrite) (*modelEntry, []filecache.SetOption) {
 	r.writes++
 	now, ttl := time.Now(), r.settings.DefaultTTL
-	e := &modelEntry{value: string(seededBytes(fmt.Sprint(r.writes), w.size)), Info: filecache.Info{
+	e := &modelEntry{value: string(seededBytes(fmt.Sprint(r.writes), w.size)), stored: now, Info: filecache.Info{
 		Namespace: n.namespace, Key: n.key, Size: int64(w.size), Created: now, LastUsed: now, KeepStale: w.stale, Tags: w.tags,
 	}}
 	opts := []filecache.SetOption{filecache.Tags(w.tags...), filecache.KeepStale(w.stale)}
@@ -92,32 +103,96 @@ func (r *modelRun) set(n modelName, w modelWrite) {
 	if ttl != 0 {
 		e.Expires = now.Add(ttl)
 	}
-	var want error
-	var old filecache.Version
+	return e, opts
+}
+
+// version returns that of a live entry, or 0.
+func (r *modelRun) version(n modelName) filecache.Version {
 	if e, _ := r.find(n); e != nil {
-		old = e.Version
+		return e.Version
 	}
+	return 0
+}
+
+// wrote follows the storing of a draft.
+func (r *modelRun) wrote(e *modelEntry) {
+	old := r.version(e.name())
+	if e.Version = infoNow(r.t, r.c.Namespace(e.Namespace), e.Key).Version; e.Version == 0 || e.Version == old {
+		r.t.Fatalf("version %v follows %v", e.Version, old)
+	}
+	r.put(e)
+	r.stats.Writes++
+	r.makeRoom(e)
+}
+
+func (r *modelRun) set(n modelName, w modelWrite) {
+	c := r.in(n.namespace)
+	e, opts := r.draft(n, w)
+	var want error
 	if w.ifVersion != nil {
-		if opts = append(opts, filecache.IfVersion(*w.ifVersion)); *w.ifVersion != old {
+		if opts = append(opts, filecache.IfVersion(*w.ifVersion)); *w.ifVersion != r.version(n) {
 			want = filecache.ErrConflict
 		}
 	}
-	if limit := r.settings.MaxSize; limit > 0 && e.Size > limit {
+	if r.tooLarge(e) {
 		want = filecache.ErrTooLarge
 	}
 	set := (*filecache.Cache).Set
 	if w.stream {
 		set = setByStream
 	}
-	if expectErr(r.t, "Set", set(c, n.key, []byte(e.value), opts...), want); want != nil {
+	if expectErr(r.t, "Set", set(c, n.key, []byte(e.value), opts...), want); want == nil {
+		r.wrote(e)
+	}
+}
+
+// update gives a key a value of some size, and no options.
+func (r *modelRun) update(n modelName, size int) {
+	c := r.in(n.namespace)
+	e, _ := r.draft(n, modelWrite{size: size})
+	old, _ := r.find(n)
+	if old != nil {
+		e.Expires, e.KeepStale, e.Tags, e.Meta = old.Expires, old.KeepStale, old.Tags, old.Meta
+	}
+	err := c.Update(n.key, func(value []byte, found bool) ([]byte, error) {
+		if found != (old != nil) || found && string(value) != old.value {
+			r.t.Fatalf("Update of %v was given %.20q, %v; the model has %+v", n, value, found, old)
+		}
+		return []byte(e.value), nil
+	})
+	if r.tooLarge(e) {
+		expectErr(r.t, "Update", err, filecache.ErrTooLarge)
 		return
 	}
-	if e.Version = infoNow(r.t, c, n.key).Version; e.Version == 0 || e.Version == old {
-		r.t.Fatalf("version %v follows %v", e.Version, old)
+	expectOK(r.t, err)
+	r.wrote(e)
+}
+
+// fetch has a loader that writes w or fails, in which case a stale value will do.
+func (r *modelRun) fetch(n modelName, w modelWrite, failure error) {
+	c := r.in(n.namespace)
+	e, setOpts := r.draft(n, w)
+	opts := []filecache.FetchOption{filecache.StaleIfError()}
+	for _, opt := range setOpts {
+		opts = append(opts, opt)
 	}
-	r.put(e)
-	r.stats.Writes++
-	r.makeRoom(n)
+	got, err := c.Fetch(context.Background(), n.key, func(_ context.Context, l *filecache.Load) error {
+		return cmp.Or(failure, errOf(io.WriteString(l, e.value)))
+	}, opts...)
+	if old := r.entries[n]; old != nil && (!old.expired() || failure != nil && !old.dead()) {
+		r.hit(old, got, err)
+		return
+	}
+	r.stats.Misses++
+	switch expectErr(r.t, "Fetch", err, failure); {
+	case failure != nil:
+	case string(got) != e.value:
+		r.t.Fatalf("Fetch of %v gave %.20q, want %.20q", n, got, e.value)
+	case r.tooLarge(e):
+		r.stats.StoreFailures++
+	default:
+		r.wrote(e)
+	}
 }
 
 func (r *modelRun) get(n modelName, stream bool) {
@@ -134,10 +209,15 @@ func (r *modelRun) get(n modelName, stream bool) {
 		r.stats.Misses++
 		return
 	}
+	r.hit(e, got, err)
+}
+
+func (r *modelRun) hit(e *modelEntry, got []byte, err error) {
 	if err != nil || string(got) != e.value {
-		r.t.Fatalf("%v holds %.20q, %v; want %.20q", n, got, err, e.value)
+		r.t.Fatalf("%v holds %.20q, %v; want %.20q", e.name(), got, err, e.value)
 	}
 	e.LastUsed = time.Now()
+	e.reads = append(e.reads, modelRead{r.c, e.LastUsed})
 	r.stats.Hits++
 }
 
@@ -171,8 +251,8 @@ func (r *modelRun) setExpiry(n modelName, at time.Time) {
 		return
 	}
 	expectOK(r.t, err)
-	e.Expires, e.LastUsed = at, time.Now()
-	r.makeRoom(n)
+	e.Expires, e.LastUsed, e.stored, e.reads = at, time.Now(), time.Now(), nil
+	r.makeRoom(e)
 }
 
 func (r *modelRun) list(namespace string, q filecache.Query) {
@@ -233,12 +313,13 @@ func (r *modelRun) clear(namespace string, whole bool) {
 	r.expectGone(r.removeAll(within)...)
 }
 
-// reopen replaces the handle. The cache is small, so Open evicts all it must.
+// reopen replaces the handle. What Open does not evict, the background does.
 func (r *modelRun) reopen(opts ...filecache.Option) {
 	expectOK(r.t, r.c.Close())
-	time.Sleep(time.Millisecond)
+	r.nextTick()
 	c, err := filecache.Open(r.c.Dir(), opts...)
 	expectOK(r.t, err)
+	time.Sleep(r.tick / 2)
 	r.c = c
 	r.settingsChanged()
 }
@@ -250,13 +331,16 @@ func (r *modelRun) configure(opts ...filecache.Option) {
 
 func (r *modelRun) settingsChanged() {
 	r.settings = settingsNow(r.t, r.c)
-	r.makeRoom(modelName{})
+	r.makeRoom(nil)
 }
 
-// swap goes on with the other handle, once this one's uses have reached it.
+// turnTo goes on with another handle at once.
+func (r *modelRun) turnTo(other int) { r.c, r.others[other] = r.others[other], r.c }
+
+// swap goes on with another handle, once this one's uses have reached it.
 func (r *modelRun) swap() {
-	time.Sleep(time.Second)
-	r.c, r.other = r.other, r.c
+	time.Sleep(useDelay)
+	r.turnTo(0)
 }
 
 func (r *modelRun) checkStats() {

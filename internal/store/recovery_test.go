@@ -16,6 +16,7 @@ import (
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
 )
 
 // ext4 commits every directory with any sync, so a power cut on it would not
@@ -151,5 +152,35 @@ func TestClearWhenTheTreeCannotBeRenamed(t *testing.T) {
 	must(t, put(s, "c", "333"))
 	_, err := s.SettledState(t.Context())
 	must(t, err)
+	wantTotals(t, s)
+}
+
+// The writer takes a lock that is not the cache's, finds the journal's end, and
+// is paused until that lock is the cache's again.
+func TestLockModeChangesAndChangesBackUnderAWriter(t *testing.T) {
+	dir := newDir(t)
+	other := open(t, dir, store.Options{})
+	var armed atomic.Bool
+	s := open(t, dir, store.Options{NewFS: through(func(c faultfs.Call) error {
+		if c.Op == "open" && c.Name == settings.FileName && armed.Swap(false) {
+			must(t, put(other, "meanwhile", "22"))
+			ctx, cancel := context.WithCancel(t.Context())
+			// It ends by evicting, for which it would wait for the paused writer.
+			changes := 0
+			_ = other.Configure(ctx, func(s *settings.Settings) {
+				if s.Lock, changes = lockmode.Local, changes+1; changes == 2 {
+					cancel()
+				}
+			})
+		}
+		return nil
+	})})
+	must(t, put(s, "k", "1"))
+	must(t, other.Configure(t.Context(), func(s *settings.Settings) { s.Lock = lockmode.NFS }))
+	armed.Store(true)
+	must(t, s.Delete(name("k")))
+	if set, err := s.Settings(); err != nil || set.Lock != lockmode.Local {
+		t.Fatalf("the lock mode is %v, %v", set.Lock, err)
+	}
 	wantTotals(t, s)
 }

@@ -141,9 +141,12 @@ func (tx *Tx) open() error {
 		}
 	}
 	// Under the wrong lock, a sound journal can look damaged.
-	mode := tx.conf.Lock
-	if tx.conf = tx.s.conf.Load(); tx.conf.Lock != mode {
+	was := tx.conf
+	if tx.conf = tx.s.conf.Load(); tx.conf.Lock != was.Lock {
 		return errLockChanged
+	} else if tx.conf != was { // It may have been the wrong one until just now.
+		tx.log.Close()
+		err = tx.log.Open(tx.conf.journal, fsys.Write)
 	}
 	if errors.Is(err, journal.ErrDamaged) {
 		err = tx.mendJournal()

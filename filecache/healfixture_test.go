@@ -46,6 +46,7 @@ func healGet(c *filecache.Cache, i int) error {
 func healNew(t *testing.T, n int, opts ...filecache.Option) healCache {
 	t.Helper()
 	h := healCache{t, filepath.Join(t.TempDir(), "cache")}
+	cachetest.CheckAtEnd(t, h.dir)
 	c := h.open(opts...)
 	defer c.Close()
 	for i := range n {

@@ -49,6 +49,7 @@ func newFixture(t *testing.T, n int, opts ...filecache.Option) *fixture {
 	set, err := c.Settings()
 	must(t, errors.Join(err, c.Close()))
 	f := &fixture{T: t, dir: c.Dir(), depth: set.Depth, want: map[string]item{}}
+	cachetest.CheckAtEnd(t, f.dir)
 	f.set("value", keys("k", n)...)
 	if n > 0 {
 		f.fold()

@@ -40,11 +40,14 @@ type Options struct {
 	Progress func(done, total int)
 }
 
-// Run checks the cache in dir and repairs it. It never creates one.
+// Run checks the cache in dir and repairs it. It never creates one. It is safe
+// beside any use of the cache; runs that repair take turns.
 //
 // A repair that fails is a finding that is not [Finding.Repaired]. An error means
-// that the run did not finish, because ctx ended, dir is no cache, or the disk
-// failed; the report, never nil, then holds what was done so far.
+// that the run did not finish; the report, never nil, then holds what was done so
+// far. The error is ctx's or the system's, or matches one of package filecache's:
+// ErrNoCache, ErrForeignDir, ErrReadOnly or ErrLockTimeout. A cache of a newer
+// format is refused untouched.
 func Run(ctx context.Context, dir string, opts Options) (*Report, error) {
 	r := &run{Options: opts, report: &Report{Counts: map[Kind]int64{}}, open: map[Kind]int64{}}
 	var err error

@@ -3,6 +3,7 @@ package cachetest
 
 import (
 	"context"
+	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -99,4 +100,13 @@ func Walk(t testing.TB, dir string) (entries, bytes int64) {
 		t.Fatal(err)
 	}
 	return entries, bytes
+}
+
+// CheckAtEnd has the test end with Check, unless it removes the cache.
+func CheckAtEnd(t testing.TB, dir string) {
+	t.Cleanup(func() {
+		if _, err := os.Lstat(filepath.Join(dir, tree.Index)); !errors.Is(err, fs.ErrNotExist) {
+			Check(t, dir)
+		}
+	})
 }

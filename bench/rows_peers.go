@@ -121,15 +121,41 @@ func stream(b *bench) error {
 	return nil
 }
 
+// timeStream first fills and frees twice the memory that the job will write to. A
+// virtual machine hands idle memory back to its host, and the same write then takes
+// three to six times as long, by the luck of who ran before.
+func (b *bench) timeStream(source string, j worker.Job) (worker.Result, error) {
+	if err := b.quiesce(); err != nil {
+		return worker.Result{}, err
+	}
+	data, err := os.Open(source)
+	if err != nil {
+		return worker.Result{}, err
+	}
+	defer data.Close()
+	scratch, err := os.Create(b.fresh())
+	if err != nil {
+		return worker.Result{}, err
+	}
+	for range 2 {
+		_, copyErr := io.Copy(scratch, io.NewSectionReader(data, 0, math.MaxInt64))
+		err = errors.Join(err, copyErr)
+	}
+	if err := errors.Join(err, scratch.Close(), os.Remove(scratch.Name())); err != nil {
+		return worker.Result{}, err
+	}
+	return b.timeJobs(j)
+}
+
 func (b *bench) streamOnce(p worker.Peer, source string, want uint32) (report.Figures, error) {
 	dir, target := b.fresh(), b.fresh()
 	defer os.RemoveAll(dir) // They are too large to leave until the end.
 	defer os.Remove(target)
-	in, err := b.timeJobs(worker.Job{Task: worker.StreamIn, Peer: p.Name, Dir: dir, File: source})
+	in, err := b.timeStream(source, worker.Job{Task: worker.StreamIn, Peer: p.Name, Dir: dir, File: source})
 	if err != nil {
 		return nil, err
 	}
-	out, err := b.timeJobs(worker.Job{Task: worker.StreamOut, Peer: p.Name, Dir: dir, File: target})
+	out, err := b.timeStream(source, worker.Job{Task: worker.StreamOut, Peer: p.Name, Dir: dir, File: target})
 	if err != nil {
 		return nil, err
 	}

@@ -147,5 +147,5 @@ func (r *run) atHome(c child, base string) (entry.ID, bool) {
 	id, ok := entry.ParseID(base)
 	previous := r.settings.PreviousDepth
 	return id, ok && c.info.Mode.IsRegular() &&
-		(c.name == tree.Path(id, r.settings.Depth) || previous >= 0 && c.name == tree.Path(id, previous))
+		(tree.IsPath(c.name, id, r.settings.Depth) || previous >= 0 && tree.IsPath(c.name, id, previous))
 }

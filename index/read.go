@@ -35,6 +35,11 @@ func (x *Index) Scan(s *query.Scan) (query.Page, error) {
 
 func scanPage(t *tables, p *pending, s *query.Scan) (query.Page, error) {
 	page := query.Page{Through: s.To}
+	if s.Keep == nil {
+		// IDs are spread evenly, and growing the rows would be half the time under the lock.
+		share := max(t.Totals.Entries, 0) / 256 * (int64(s.To[0]-s.From[0]) + 1)
+		page.Rows = make([]query.Row, 0, min(share+share/8, int64(s.Limit)))
+	}
 	var row query.Row // Declared once, as Keep makes it escape.
 	add := func(id entry.ID, c change, base []byte) (err error) {
 		var exists bool

@@ -66,14 +66,26 @@ func IsIndexFile(name string) bool {
 
 // Path returns the file of an entry in a tree of the given depth.
 func Path(id entry.ID, depth int) string {
+	var stack [maxPath]byte
+	return string(appendPath(stack[:0], id, depth))
+}
+
+// IsPath reports whether name is Path(id, depth), and allocates nothing.
+func IsPath(name string, id entry.ID, depth int) bool {
+	var stack [maxPath]byte
+	return name == string(appendPath(stack[:0], id, depth))
+}
+
+const maxPath = len(Data) + 2*MaxDepth + 1 + 2*len(entry.ID{})
+
+func appendPath(b []byte, id entry.ID, depth int) []byte {
 	var digits [2 * len(id)]byte
 	hex.Encode(digits[:], id[:])
-	var stack [len(Data) + 2*MaxDepth + 1 + len(digits)]byte
-	b := append(stack[:0], Data+"/"...)
+	b = append(b, Data+"/"...)
 	for _, digit := range digits[:depth] {
 		b = append(b, digit, '/')
 	}
-	return string(append(b, digits[:]...))
+	return append(b, digits[:]...)
 }
 
 // IsLevel reports whether name can be that of a directory within the tree.

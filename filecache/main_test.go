@@ -1,15 +1,9 @@
 package filecache_test
 
 import (
-	"flag"
 	"testing"
 
 	"github.com/fcache/fcache/internal/cachetest"
 )
 
-func TestMain(m *testing.M) {
-	if flag.Parse(); flag.Lookup("test.bench").Value.String() == "" {
-		cachetest.PreferMemory()
-	}
-	m.Run()
-}
+func TestMain(m *testing.M) { cachetest.Main(m) }

@@ -6,10 +6,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// PreferMemory moves the tests' temporary directories to /dev/shm if that has
+// preferMemory moves the tests' temporary directories to /dev/shm if that has
 // room and can run programs, unless TMPDIR says where they go. On some disks,
 // syncing and removing files takes longer than all the rest.
-func PreferMemory() {
+func preferMemory() {
 	const dir, enough = "/dev/shm", 2 << 30
 	var st unix.Statfs_t
 	if os.Getenv("TMPDIR") == "" && unix.Statfs(dir, &st) == nil && unix.Access(dir, unix.W_OK) == nil &&

@@ -2,5 +2,5 @@
 
 package cachetest
 
-// PreferMemory has no file system in memory to turn to on this system.
-func PreferMemory() {}
+// preferMemory has no file system in memory to turn to on this system.
+func preferMemory() {}

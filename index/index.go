@@ -1,8 +1,8 @@
 // Package index keeps a cache's records, totals and heaps in bbolt, and reads
 // them through the journal that stands in front of them.
 //
-// It serves packages filecache and fsck only. Its arguments are of types internal to
-// the module, so other programs cannot use it, and have no need to.
+// It serves packages filecache and fsck only. Its arguments are of types internal
+// to the module, so other programs cannot use it, and have no need to.
 //
 // The database is opened for one transaction at a time and never held. Every
 // answer is the database with the unfolded journal laid over it, so a question

@@ -49,19 +49,15 @@ type Draft struct {
 // NewDraft begins an entry.
 func (s *Store) NewDraft(name entry.Name) (*Draft, error) {
 	d := &Draft{}
-	return d, d.init(s, name)
+	// The settings alone may be gone, if the rest was put back during a removal.
+	return d, s.restoring(byCaller, func() error { return d.init(s, name) })
 }
 
 func (d *Draft) init(s *Store, name entry.Name) (err error) {
 	if d.s, d.id = s, name.ID(); s.readOnly {
 		return ErrReadOnly
 	}
-	// The settings alone may be gone, if the rest was put back during a removal.
-	err = s.restoring(byCaller, func() (err error) {
-		d.conf, err = s.refresh()
-		return err
-	})
-	if err != nil {
+	if d.conf, err = s.refresh(); err != nil {
 		return err
 	}
 	return fits(d.conf, d.size)

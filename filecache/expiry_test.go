@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 var farFuture = time.Date(2200, 1, 2, 3, 4, 5, 6, time.UTC)

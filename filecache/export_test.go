@@ -3,8 +3,8 @@ package filecache
 import (
 	"context"
 
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // OpenOn is Open with another way to the directory. Healing opens the directory

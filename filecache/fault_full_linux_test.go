@@ -13,8 +13,8 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/fsck"
-	"github.com/fcache/fcache/internal/cachetest"
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/internal/tree"
 )
 

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
-	"github.com/fcache/fcache/internal/faultfs"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
+	"github.com/fcache/fcache/internal/testkit/faultfs"
 )
 
 // faultCut is a disk as it was at one call of a run.

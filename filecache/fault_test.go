@@ -13,10 +13,10 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
-	"github.com/fcache/fcache/internal/faultfs"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
+	"github.com/fcache/fcache/internal/testkit/faultfs"
 )
 
 // faultScenario is an operation on a cache of the keys k0 to k7, oldest first,

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/filestate"
+	"github.com/fcache/fcache/internal/system/filestate"
 )
 
 // Fetch returns the value of key, and on a miss first has load make it.

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // fetchSetStale stores "old", expired and with an hour left in its stale window.

@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 func TestFetchYieldsToNewerFacts(t *testing.T) {

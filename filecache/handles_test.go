@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 var handlesRounds = flag.Int("handles.rounds", 1, "run TestHandlesAgainstModel with this many times the seeds, the extra ones for longer")

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )

@@ -14,10 +14,10 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )

@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // healCache is a cache directory whose entries follow from their numbers.

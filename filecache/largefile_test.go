@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // A file of this size is read ahead, on the way in and on the way out.

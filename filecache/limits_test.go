@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
 	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 func TestSecondLargeValueStays(t *testing.T) {

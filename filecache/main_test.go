@@ -3,7 +3,7 @@ package filecache_test
 import (
 	"testing"
 
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 func TestMain(m *testing.M) { cachetest.Main(m) }

@@ -17,7 +17,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/lockmode"
 )
 

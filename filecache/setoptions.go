@@ -7,7 +7,7 @@ import (
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/store"
-	"github.com/fcache/fcache/internal/units"
+	"github.com/fcache/fcache/internal/text/units"
 )
 
 // A SetOption describes an entry that is being stored, or sets a condition on

@@ -12,7 +12,7 @@ import (
 	"testing/iotest"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // streamedSize is well over what a Reader or a Writer holds in memory.

@@ -9,10 +9,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // Options say how to run. The zero value finds and repairs all that the files'

@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"time"
 
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // modeWait is far longer than lies between making a file and setting its mode.

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
 

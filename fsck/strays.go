@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
 

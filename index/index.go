@@ -20,9 +20,9 @@ import (
 
 	"github.com/fcache/fcache/heap"
 	"github.com/fcache/fcache/internal/boltfile"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fcache/fcache/internal/owner"
+	"github.com/fcache/fcache/internal/system/owner"
 	"github.com/fcache/fcache/internal/tree"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/fcache/fcache/internal/owner"
+	"github.com/fcache/fcache/internal/system/owner"
 )
 
 // draftSuffix follows a token in the name of a file or directory that is being

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/fcache/fcache/internal/owner"
+	"github.com/fcache/fcache/internal/system/owner"
 )
 
 const (

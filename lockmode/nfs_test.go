@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fcache/fcache/internal/owner"
+	"github.com/fcache/fcache/internal/system/owner"
 )
 
 // elsewhere returns a token of a process on another host.

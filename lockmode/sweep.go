@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fcache/fcache/internal/owner"
+	"github.com/fcache/fcache/internal/system/owner"
 )
 
 // draftAge is when a draft whose owner is out of sight counts as left behind. A

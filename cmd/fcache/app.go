@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/human"
+	"github.com/fcache/fcache/internal/text/human"
 )
 
 // An app is one run of the program. What a command takes from it (the cache,

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/human"
 	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/text/human"
 )
 
 // A completionKind tells a shell's script what to offer.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/fcache/fcache/internal/suggest"
+	"github.com/fcache/fcache/internal/text/suggest"
 )
 
 // A command is one row of the table in main.go. Its help text and its shell

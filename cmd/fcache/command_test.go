@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/units"
+	"github.com/fcache/fcache/internal/text/units"
 )
 
 func TestHelpFitsATerminal(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/units"
+	"github.com/fcache/fcache/internal/text/units"
 )
 
 // A textFlag is a string flag that tells an empty value from none.

@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/fcache/fcache/internal/cachetest"
-	"github.com/fcache/fcache/internal/survey"
+	"github.com/fcache/fcache/internal/app/survey"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // Scripts and dashboards rely on every line of testdata/frozen.txt.

@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/fcache/fcache/internal/cachetest"
 	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // unignore lets sig reach children even if the test was started with it

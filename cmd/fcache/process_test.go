@@ -17,7 +17,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // fcacheOn returns the command that runs fcache on c's directory.

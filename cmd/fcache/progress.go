@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/fcache/fcache/internal/human"
+	"github.com/fcache/fcache/internal/text/human"
 )
 
 const (

@@ -3,8 +3,8 @@ package main
 import (
 	"strings"
 
-	"github.com/fcache/fcache/internal/human"
-	"github.com/fcache/fcache/internal/survey"
+	"github.com/fcache/fcache/internal/app/survey"
+	"github.com/fcache/fcache/internal/text/human"
 )
 
 // printMetrics prints s in Prometheus's text format. The dir label lets one

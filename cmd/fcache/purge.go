@@ -1,6 +1,6 @@
 package main
 
-import "github.com/fcache/fcache/internal/human"
+import "github.com/fcache/fcache/internal/text/human"
 
 var purgeCommand = &command{
 	name:    "purge",

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/units"
+	"github.com/fcache/fcache/internal/text/units"
 )
 
 var runCommand = &command{

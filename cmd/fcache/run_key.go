@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fcache/fcache/internal/filestate"
+	"github.com/fcache/fcache/internal/system/filestate"
 )
 
 // runMaxName is how much of the command's name is shown in the key.

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 func TestRunOnATerminal(t *testing.T) {

@@ -14,8 +14,8 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/cachetest"
 	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // programs are put on PATH, for scripts and for tests that use os/exec. A test

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/human"
+	"github.com/fcache/fcache/internal/text/human"
 )
 
 var setCommand = &command{

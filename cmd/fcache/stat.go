@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/human"
-	"github.com/fcache/fcache/internal/units"
+	"github.com/fcache/fcache/internal/text/human"
+	"github.com/fcache/fcache/internal/text/units"
 )
 
 var statCommand = &command{

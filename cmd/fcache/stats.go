@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/pflag"
 
-	"github.com/fcache/fcache/internal/human"
-	"github.com/fcache/fcache/internal/survey"
+	"github.com/fcache/fcache/internal/app/survey"
+	"github.com/fcache/fcache/internal/text/human"
 )
 
 var statsCommand = &command{

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // fcache-peak is fcache, but ends by printing its own status to stderr. The

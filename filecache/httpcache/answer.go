@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 func newResponse(req *http.Request, status int, header http.Header) *http.Response {

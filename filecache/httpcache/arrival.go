@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 // grace is for how long a response without a validator stays on disk once no

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 // redacted stands for a credential in keys, logs and errors.

@@ -16,7 +16,7 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // crowd makes ten requests at once, and returns how much of synctest's time passed.

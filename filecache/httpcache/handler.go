@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 // Handler returns a shared cache of the pages that next renders for GET, keyed

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 // formatLine opens the metadata of every entry. An entry that starts otherwise

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 // Lifetimes with a meaning of their own. Any other negative one means NoStore.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 // outerFields is what handlers further out have put in a response's header. It

@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 // What becomes of the body that a handler writes.

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 // ErrNotRecorded is matched by the error of a request that [Playback] has no

@@ -9,7 +9,7 @@ import (
 	"os"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/rfc9111"
+	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
 // A Transport is an [http.RoundTripper] with a private cache. Requests with

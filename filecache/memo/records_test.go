@@ -11,7 +11,7 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/memo"
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // A table holds one row, which is "" when deleted. Its hook, if set, is called

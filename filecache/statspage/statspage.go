@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/survey"
+	"github.com/fcache/fcache/internal/app/survey"
 )
 
 // rescanAfter keeps a page on auto-refresh from scanning a large cache all day.

@@ -8,7 +8,7 @@ import (
 	"math"
 	"sync"
 
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 const (

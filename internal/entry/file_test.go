@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // memFile is a file that counts what is done with it.

@@ -3,7 +3,7 @@ package entry
 import (
 	"sync"
 
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // Proofs remembers some files whose values were found sound, so that many

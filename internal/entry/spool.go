@@ -1,6 +1,6 @@
 package entry
 
-import "github.com/fcache/fcache/internal/fsys"
+import "github.com/fcache/fcache/internal/system/fsys"
 
 // spoolMemory is how much of a value a Spool holds before it takes a file.
 const spoolMemory = 1 << 20

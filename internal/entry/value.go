@@ -5,7 +5,7 @@ import (
 	"io"
 	"sync"
 
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // Value streams one entry's value and checks it on the way. It is safe for

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/faultfs"
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/testkit/faultfs"
 	"github.com/fcache/fcache/internal/tree"
 )
 

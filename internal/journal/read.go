@@ -3,7 +3,7 @@ package journal
 import (
 	"errors"
 
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // maxSegment is far beyond what writers let a segment reach. It keeps a file

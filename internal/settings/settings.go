@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fcache/fcache/internal/suggest"
-	"github.com/fcache/fcache/internal/units"
+	"github.com/fcache/fcache/internal/text/suggest"
+	"github.com/fcache/fcache/internal/text/units"
 	"github.com/fcache/fcache/lockmode"
 )
 

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
 

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )

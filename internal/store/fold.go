@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // A fold is due when the active segment's backlog reaches backlogLimit. A fold

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fcache/fcache/internal/fsys"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // heartbeat touches a file until it is stopped.

@@ -4,8 +4,8 @@ import (
 	"errors"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // occupant is what is in an entry's place.

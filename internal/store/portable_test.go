@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // onBoth runs a test with this system's calls, and with those of all others.

@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/lockmode"
 )
 

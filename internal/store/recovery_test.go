@@ -11,10 +11,10 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/fcache/fcache/internal/faultfs"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/testkit/faultfs"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )

@@ -6,12 +6,12 @@ import (
 	"testing"
 
 	"github.com/fcache/fcache/fsck"
-	"github.com/fcache/fcache/internal/cachetest"
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/faultfs"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
+	"github.com/fcache/fcache/internal/testkit/faultfs"
 )
 
 func must(t *testing.T, err error) {

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // checkWait is how long a question waits for a resync that is only a

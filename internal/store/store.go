@@ -20,8 +20,8 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // DefaultLockTimeout outlasts the takeover of a dead host's lock.

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/lockmode"
 )
 

@@ -12,10 +12,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/fcache/fcache/internal/faultfs"
-	"github.com/fcache/fcache/internal/fsys"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/testkit/faultfs"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )

@@ -9,8 +9,8 @@ import (
 	"sync"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/fsys"
-	"github.com/fcache/fcache/internal/owner"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/system/owner"
 )
 
 // The names in a cache directory, beside the settings file.

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/owner"
+	"github.com/fcache/fcache/internal/system/owner"
 )
 
 const digits = "0123456789abcdef0011223344556677"

@@ -6,7 +6,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/fcache/fcache/internal/human"
+	"github.com/fcache/fcache/internal/text/human"
 )
 
 // ContentPolicy is the page's Content-Security-Policy: it loads and runs nothing.

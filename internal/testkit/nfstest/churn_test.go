@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fcache/fcache/internal/cachetest"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/lockmode"
 )
 

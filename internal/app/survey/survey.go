@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/human"
+	"github.com/fcache/fcache/internal/text/human"
 )
 
 // QuickScan is the number of entries up to which [Scan] feels instant.

@@ -6,9 +6,11 @@ import (
 	"sync/atomic"
 
 	"github.com/fcache/fcache/fsck"
+	"github.com/fcache/fcache/internal/engine"
+	"github.com/fcache/fcache/internal/engine/layout"
+	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/settings"
-	"github.com/fcache/fcache/internal/store"
 )
 
 // Cache is a handle on a cache directory, or on one namespace of it. All its
@@ -23,7 +25,7 @@ type Cache struct {
 
 // handle is what a Cache shares with its namespaces.
 type handle struct {
-	store     *store.Store
+	engine    *engine.Engine
 	closed    atomic.Bool
 	refreshes refreshes
 }
@@ -40,20 +42,21 @@ func Open(dir string, opts ...Option) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := store.Open(dir, o.forStore())
+	ctx := wait.Within(context.Background(), o.handle.LockTimeout)
+	e, err := engine.Open(ctx, dir, o.forEngine())
 	if err != nil {
 		return nil, err
 	}
-	if err := adopt(s, o); err != nil {
-		s.Close()
+	if err := adopt(ctx, e, o); err != nil {
+		e.Close()
 		return nil, err
 	}
-	return &Cache{handle: &handle{store: s}}, nil
+	return &Cache{handle: &handle{engine: e}}, nil
 }
 
 // adopt holds the options against the stored settings, and stores new limits.
-func adopt(s *store.Store, o *options) error {
-	stored := s.KnownSettings()
+func adopt(ctx context.Context, e *engine.Engine, o *options) error {
+	stored := e.Root.Config().Settings
 	wanted := stored
 	o.apply(&wanted)
 	if err := wanted.Validate(); err != nil {
@@ -62,26 +65,26 @@ func adopt(s *store.Store, o *options) error {
 	for _, name := range []string{settings.Depth, settings.Umask, settings.Lock} {
 		if have, want := stored.Get(name), wanted.Get(name); have != want {
 			return fmt.Errorf("the cache in %s has %s %s, not %s; leave that option out, or change the cache with Cache.Configure or: fcache -d %q config %s %s",
-				s.Root(), name, have, want, s.Root(), name, want)
+				e.Root.Path, name, have, want, e.Root.Path, name, want)
 		}
 	}
-	if wanted == stored || s.ReadOnly() {
+	if wanted == stored || e.Root.ReadOnly {
 		return nil
 	}
-	if err := s.SetLimits(context.Background(), o.apply); err != nil {
+	if err := e.SetLimits(ctx, o.apply); err != nil {
 		return err
 	}
-	s.TrimSoon()
+	e.TrimSoon(ctx)
 	return nil
 }
 
-func (o *options) forStore() store.Options {
+func (o *options) forEngine() engine.Options {
 	so := o.handle
 	if !o.noCreate {
 		so.Create = o.apply
 	}
-	so.Heal = func(ctx context.Context, root string) error {
-		_, err := fsck.Run(ctx, root, fsck.Options{IfDue: true, LockTimeout: max(so.LockTimeout, store.DefaultLockTimeout), Logger: so.Logger})
+	so.Resync = func(ctx context.Context, root string) error {
+		_, err := fsck.Run(ctx, root, fsck.Options{IfDue: true})
 		return err
 	}
 	return so
@@ -93,7 +96,7 @@ func (o *options) forStore() store.Options {
 // handle that is still open makes the cache anew when it next writes, lists or
 // asks for [Stats]. If Destroy is interrupted, call it again, or have fsck count
 // what is left.
-func Destroy(dir string) error { return store.Destroy(dir) }
+func Destroy(dir string) error { return layout.Destroy(dir) }
 
 // Namespace returns a view of the cache with keys of its own, which shares the
 // limits and the counters. Namespaces nest: namespace "b" of namespace "a" is
@@ -110,10 +113,11 @@ func (c *Cache) Namespace(name string) *Cache {
 }
 
 // Dir returns the cache's directory, as an absolute path with links resolved.
-func (c *Cache) Dir() string { return c.store.Root() }
+func (c *Cache) Dir() string { return c.engine.Root.Path }
 
 // Close waits for the refreshes of [StaleWhileRevalidate] and records the last
-// hits and misses. If the cache is being healed, it gives that a second more.
+// hits and misses. If the cache is being healed, it gives that a second more. It
+// does not wait for a user that is stuck, but leaves out what that is in the way of.
 // Nothing but those counts is lost if a process ends without it.
 //
 // A [Reader] that is open stays usable. Closing twice is no error, and closing
@@ -124,7 +128,7 @@ func (c *Cache) Close() error {
 	}
 	c.refreshes.finish()
 	if !c.closed.Swap(true) {
-		c.store.Close()
+		c.engine.Close()
 	}
 	return nil
 }

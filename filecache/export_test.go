@@ -3,7 +3,7 @@ package filecache
 import (
 	"context"
 
-	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/system/fsys"
 )
 
@@ -14,21 +14,21 @@ func OpenOn(dir string, newFS func(root string) fsys.FS, mayHeal func() bool, op
 	if err != nil {
 		return nil, err
 	}
-	so := o.forStore()
-	heal := so.Heal
+	so := o.forEngine()
+	heal := so.Resync
 	so.NewFS = newFS
-	so.Heal = func(ctx context.Context, root string) error {
+	so.Resync = func(ctx context.Context, root string) error {
 		if !mayHeal() {
 			return nil
 		}
 		return heal(ctx, root)
 	}
-	s, err := store.Open(dir, so)
+	s, err := engine.Open(context.Background(), dir, so)
 	if err != nil {
 		return nil, err
 	}
-	return &Cache{handle: &handle{store: s}}, nil
+	return &Cache{handle: &handle{engine: s}}, nil
 }
 
-// StoreOf returns the engine under c.
-func StoreOf(c *Cache) *store.Store { return c.store }
+// EngineOf returns the engine under c.
+func EngineOf(c *Cache) *engine.Engine { return c.engine }

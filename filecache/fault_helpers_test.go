@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/internal/testkit/faultfs"
@@ -84,9 +85,7 @@ func faultCheckTotals(t testing.TB, c *filecache.Cache) filecache.Stats {
 	}
 	faultMust(t, err)
 	// One that ended in the background may be evicting still.
-	resync, err := filecache.StoreOf(c).HoldResync(t.Context(), -1)
-	faultMust(t, err)
-	faultMust(t, resync.Unlock())
+	faultMust(t, filecache.EngineOf(c).Holding(t.Context(), layout.ResyncLock, func() error { return nil }))
 	stats, err = c.Stats()
 	faultMust(t, err)
 	var listed, listedBytes int64

@@ -69,7 +69,7 @@ func faultRunAndCut(t *testing.T, opts ...filecache.Option) (cuts []faultCut, st
 			clear(now.next)
 			faultMust(t, c.Clear(t.Context()))
 		case i%70 == 0:
-			faultMust(t, filecache.StoreOf(c).Fold(t.Context()))
+			faultMust(t, filecache.EngineOf(c).Fold(t.Context()))
 		case i%25 == 0:
 			// Another program's sync commits the renames, and not the files' bytes.
 			f, err := os.CreateTemp(volume, "other")

@@ -54,7 +54,7 @@ func faultHistory(t *testing.T, dir string) (history []faultIndex, final faultCo
 	faultMust(t, err)
 	recording = true
 	set := func(key string, opts ...filecache.SetOption) error { return c.Set(key, []byte(key), opts...) }
-	fold := func() error { return filecache.StoreOf(c).Fold(t.Context()) }
+	fold := func() error { return filecache.EngineOf(c).Fold(t.Context()) }
 	faultMust(t, errors.Join(
 		set("cleared"), c.Clear(t.Context()),
 		set("revived", filecache.ExpiresAt(time.Unix(1, 0))), fold(),

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/lockmode"
@@ -100,7 +101,7 @@ func faultScenarios() []faultScenario {
 		return faultScenario{name: name, target: "k1", changes: faultRemoved(1), run: func(c *filecache.Cache) error { return c.Delete("k1") }}
 	}
 	fold := func(name string) faultScenario {
-		return faultScenario{name: name, run: func(c *filecache.Cache) error { return filecache.StoreOf(c).Fold(ctx) }}
+		return faultScenario{name: name, run: func(c *filecache.Cache) error { return filecache.EngineOf(c).Fold(ctx) }}
 	}
 	return []faultScenario{
 		// The umask is not the process's, so each new file and directory needs a second step.
@@ -130,7 +131,7 @@ func faultScenarios() []faultScenario {
 		fold("fold in several transactions").after(func(_ *testing.T, c *filecache.Cache) {
 			// A use costs a fold as much as a record, also that of an entry that is gone.
 			for i := range 2500 {
-				filecache.StoreOf(c).Hit(entry.Name{Key: fmt.Sprint(i)}.ID())
+				filecache.EngineOf(c).Hit(entry.Name{Key: fmt.Sprint(i)}.ID())
 			}
 		}),
 		{name: "Compact", run: func(c *filecache.Cache) error { return c.Compact(ctx) }},
@@ -147,12 +148,12 @@ func faultScenarios() []faultScenario {
 
 // faultRelay does the part of a resync that moves the files, through c's own calls.
 func faultRelay(c *filecache.Cache) error {
-	s := filecache.StoreOf(c)
-	lock, err := s.HoldResync(context.Background(), -1)
+	s := filecache.EngineOf(c)
+	lock, err := s.Root.Lock(s.Limit(context.Background()), layout.ResyncLock)
 	if err != nil {
 		return err
 	}
-	return errors.Join(s.Relay(context.Background()), lock.Unlock())
+	return errors.Join(s.MigrateDepth(context.Background()), lock.Unlock())
 }
 
 func TestSourceFailsHalfWay(t *testing.T) {

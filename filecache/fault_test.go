@@ -89,7 +89,7 @@ func faultNewRig(t *testing.T, s faultScenario) *faultRig {
 		value := faultValue(faultKey(i), faultSize)
 		faultMust(t, c.Set(faultKey(i), value, filecache.Tags([]string{"even", "odd"}[i%2])))
 		if r.before[faultKey(i)] = faultDescribe(value, time.Time{}); i == faultKeys/2-1 {
-			faultMust(t, filecache.StoreOf(c).Fold(t.Context()))
+			faultMust(t, filecache.EngineOf(c).Fold(t.Context()))
 		}
 	}
 	if s.prepare != nil {
@@ -183,7 +183,7 @@ func (r *faultRig) checkUnaided(t *testing.T, dir string, fault faultfs.Fault) {
 	c, err := filecache.OpenOn(dir, fsys.New, faultNever)
 	faultMust(t, err)
 	defer c.Close()
-	st, err := filecache.StoreOf(c).State()
+	st, err := filecache.EngineOf(c).State(t.Context())
 	faultMust(t, err)
 	if st.Has(journal.ResyncDue) {
 		if !r.resyncs && fault.Name != faultfs.TornKill.Name && fault.Name != faultfs.StaysFull.Name {
@@ -210,7 +210,7 @@ func (r *faultRig) checkCarriesOn(t *testing.T, c *filecache.Cache, had faultCon
 		t.Errorf("running it again made %s %s", r.target, have)
 	}
 	faultMust(t, c.Set("next", faultValue("next", faultSize)))
-	faultMust(t, filecache.StoreOf(c).Fold(t.Context()))
+	faultMust(t, filecache.EngineOf(c).Fold(t.Context()))
 	stats := faultCheckTotals(t, c)
 	set, err := c.Settings()
 	faultMust(t, errors.Join(err, c.Close()))

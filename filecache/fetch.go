@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/system/filestate"
 )
 
@@ -53,6 +54,8 @@ type fetch struct {
 	name      entry.Name
 	id        entry.ID
 	digest    string // of the sources, at the last look
+	// closing, in a refresh, ends with the call of Close.
+	closing context.Context
 }
 
 // answer is a value, in data or, when streaming, in value.
@@ -103,9 +106,9 @@ func (f *fetch) answer(ctx context.Context, key string) (a answer, err error) {
 		a, err = f.miss(ctx)
 	}
 	if a.Hit {
-		f.cache.store.Hit(f.id)
+		f.cache.engine.Hit(f.id)
 	} else {
-		f.cache.store.Miss()
+		f.cache.engine.Count(journal.Counters{Misses: 1})
 	}
 	return a, err
 }
@@ -117,7 +120,7 @@ func (f *fetch) look(ctx context.Context, staleWillDo bool) (a answer, err error
 			return a, fmt.Errorf("checking the source files of %q: %w", f.name.Key, err)
 		}
 	}
-	s, now := f.cache.store, time.Now().UnixNano()
+	s, now := f.cache.engine, time.Now().UnixNano()
 	wanted := func(h entry.Header) bool {
 		return (!h.Expired(now) || staleWillDo && now < h.Deadline()) && (f.digest == "" || h.Sources == f.digest)
 	}
@@ -142,7 +145,7 @@ func (f *fetch) look(ctx context.Context, staleWillDo bool) (a answer, err error
 		err = a.value.Verify() // Else a damaged entry would never be loaded again.
 	}
 	if err != nil && !errors.Is(err, ErrNotFound) {
-		s.Log.Warn("could not read an entry, so it is loaded", "key", f.name.Key, "error", err)
+		s.Root.Log.Warn("could not read an entry, so it is loaded", "key", f.name.Key, "error", err)
 	}
 	a.Hit, a.Stale = err == nil, err == nil && a.header.Expired(now)
 	return a, nil
@@ -171,10 +174,10 @@ func (f *fetch) miss(ctx context.Context) (answer, error) {
 func (f *fetch) takeTurn(ctx context.Context) (answer, error) {
 	l := f.newLoad()
 	defer l.end()
-	l.claim, l.storeErr = f.cache.store.Claim(ctx, f.name, f.wait == nil)
+	l.claim, l.storeErr = f.cache.engine.Claim(ctx, f.name, f.wait == nil)
 	if f.wait != nil && errors.Is(l.storeErr, ErrLockTimeout) {
 		if f.wait() {
-			l.claim, l.storeErr = f.cache.store.Claim(ctx, f.name, true)
+			l.claim, l.storeErr = f.cache.engine.Claim(ctx, f.name, true)
 		} else {
 			l.Skip()
 		}
@@ -185,8 +188,13 @@ func (f *fetch) takeTurn(ctx context.Context) (answer, error) {
 	return f.loadIfMissing(ctx, l)
 }
 
+// storing returns the context for all that storing a loaded value takes.
+func (f *fetch) storing(ctx context.Context) context.Context {
+	return f.cache.engine.Lingering(ctx, cmp.Or(f.closing, ctx))
+}
+
 func (f *fetch) newLoad() *Load {
-	return &Load{store: f.cache.store, name: f.name, opts: f.set, streaming: f.streaming}
+	return &Load{engine: f.cache.engine, name: f.name, opts: f.set, streaming: f.streaming}
 }
 
 // loadIfMissing looks once more, and runs the loader if there is still no value.
@@ -195,14 +203,14 @@ func (f *fetch) loadIfMissing(ctx context.Context, l *Load) (answer, error) {
 	if seen.Hit || err != nil {
 		return seen, err
 	}
-	l.begin(ctx, seen.header, f.digest)
+	l.begin(f.storing(ctx), seen.header, f.digest)
 	if err := f.loader(l.within(ctx), l); err != nil {
 		return answer{}, err
 	}
-	a, err := l.finish(ctx)
+	a, err := l.finish()
 	if a.StoreErr != nil && !errors.Is(a.StoreErr, ErrConflict) {
-		f.cache.store.StoreFailed()
-		f.cache.store.Log.Warn("could not store a loaded value", "key", f.name.Key, "error", a.StoreErr)
+		f.cache.engine.Count(journal.Counters{StoreFailures: 1})
+		f.cache.engine.Root.Log.Warn("could not store a loaded value", "key", f.name.Key, "error", a.StoreErr)
 	}
 	return a, err
 }

@@ -55,7 +55,8 @@ func StaleIfError() FetchOption {
 // loading the key already. The loader's context then has the values of the
 // caller's but not its end, so the loader should set a time limit of its own,
 // and its failure or panic is only logged. A handle runs 64 such refreshes at a
-// time, and [Cache.Close] waits for them all.
+// time and queues some thousands more, and [Cache.Close] waits for them all. Beyond
+// that, a refresh is left to a later call.
 func StaleWhileRevalidate() FetchOption {
 	return fetchOption(func(o *fetchOptions) { o.staleRevalidate = true })
 }

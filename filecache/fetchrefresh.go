@@ -10,49 +10,87 @@ import (
 	"github.com/fcache/fcache/internal/entry"
 )
 
-// maxRefreshing keeps a loop over many stale keys, each of which now returns at
-// once, from starting all their loaders together.
-const maxRefreshing = 64
+const (
+	// maxRefreshing keeps a loop over many stale keys, each of which now returns at
+	// once, from starting all their loaders together.
+	maxRefreshing = 64
+	// maxQueued bytes of refreshes may wait for their turn. Any more are left to the
+	// next stale hit. Each counts its entry's description, and queuedCost for the
+	// rest: its loader and its context.
+	maxQueued  = 8 << 20
+	queuedCost = 1 << 10
+)
 
-// refreshes are the loads that StaleWhileRevalidate has running.
+// refreshes are the loads that StaleWhileRevalidate has running or waiting.
 type refreshes struct {
 	mu       sync.Mutex
 	keys     map[entry.ID]bool
-	slots    chan struct{}
+	queue    []queuedRefresh
+	queued   int // bytes
+	workers  int
 	finished bool
+	closing  context.Context
+	close    context.CancelFunc
 	running  sync.WaitGroup
 }
 
+type queuedRefresh struct {
+	ctx   context.Context
+	fetch *fetch
+	cost  int
+}
+
 func (r *refreshes) start(ctx context.Context, f fetch) {
+	h := entry.Header{Name: f.name, Tags: f.set.tags, Meta: f.set.meta}
+	cost := queuedCost + h.Memory()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	// A refresh that could not be stored would serve nobody.
-	if r.finished || r.keys[f.id] || f.cache.store.ReadOnly() {
+	if r.finished || r.keys[f.id] || r.queued+cost > maxQueued || f.cache.engine.Root.ReadOnly {
 		return
 	}
 	if r.keys == nil {
-		r.keys, r.slots = map[entry.ID]bool{}, make(chan struct{}, maxRefreshing)
+		r.keys = map[entry.ID]bool{}
+		r.closing, r.close = context.WithCancel(context.Background())
 	}
-	r.keys[f.id] = true
-	r.running.Go(func() {
-		r.slots <- struct{}{}
-		defer r.done(f.id)
-		if err := f.refresh(detached(ctx)); err != nil {
-			f.cache.store.Log.Warn("could not refresh a stale entry", "key", f.name.Key, "error", err)
-		}
-	})
+	r.keys[f.id], f.closing = true, r.closing
+	r.queue, r.queued = append(r.queue, queuedRefresh{detached(ctx), &f, cost}), r.queued+cost
+	if r.workers < maxRefreshing {
+		r.workers++
+		r.running.Go(r.work)
+	}
 }
 
-func (r *refreshes) done(id entry.ID) {
-	<-r.slots
+// work runs refreshes until none is waiting.
+func (r *refreshes) work() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	delete(r.keys, id)
+	defer func() { r.workers-- }()
+	for len(r.queue) > 0 {
+		next := r.queue[0]
+		r.queue[0] = queuedRefresh{}
+		r.queue, r.queued = r.queue[1:], r.queued-next.cost
+		r.run(next.ctx, next.fetch)
+	}
+}
+
+// run lets go of r.mu while the loader runs, which may also end the goroutine.
+func (r *refreshes) run(ctx context.Context, f *fetch) {
+	r.mu.Unlock()
+	defer func() {
+		r.mu.Lock()
+		delete(r.keys, f.id)
+	}()
+	if err := f.refresh(ctx); err != nil {
+		f.cache.engine.Root.Log.Warn("could not refresh a stale entry", "key", f.name.Key, "error", err)
+	}
 }
 
 func (r *refreshes) finish() {
 	r.mu.Lock()
-	r.finished = true
+	if r.finished = true; r.close != nil {
+		r.close()
+	}
 	r.mu.Unlock()
 	r.running.Wait()
 }
@@ -69,7 +107,7 @@ func (f *fetch) refresh(ctx context.Context) (err error) {
 	}
 	l := f.newLoad()
 	defer l.end()
-	if l.claim, err = f.cache.store.Claim(ctx, f.name, false); errors.Is(err, ErrLockTimeout) {
+	if l.claim, err = f.cache.engine.Claim(ctx, f.name, false); errors.Is(err, ErrLockTimeout) {
 		return nil
 	} else if err != nil {
 		return err

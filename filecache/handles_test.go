@@ -219,7 +219,7 @@ func (r *handlesRun) fill() {
 	}
 }
 
-func (r *handlesRun) fold() { expectOK(r.t, filecache.StoreOf(r.in("")).Fold(r.t.Context())) }
+func (r *handlesRun) fold() { expectOK(r.t, filecache.EngineOf(r.in("")).Fold(r.t.Context())) }
 
 func (r *handlesRun) name() modelName {
 	return modelName{oneOf(r.rng, modelNamespaces...), fmt.Sprint(r.rng.IntN(r.capacity))}

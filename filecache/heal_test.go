@@ -14,7 +14,8 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/engine"
+	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
@@ -116,8 +117,8 @@ func TestHealLetsReadsAndWritesGoOn(t *testing.T) {
 	t.Parallel()
 	const n = 20
 	h := healNew(t, n)
-	h.inStore(func(s *store.Store) error {
-		resync, err := s.HoldResync(t.Context(), 0) // The healing is another's, and slow.
+	h.inStore(func(s *engine.Engine) error {
+		resync, err := s.Root.Lock(s.Limit(t.Context()), layout.ResyncLock) // The healing is another's, and slow.
 		h.must(err)
 		healRemove(tree.Index)(h)
 		h.once(func(c *filecache.Cache) error {
@@ -160,7 +161,7 @@ func TestHealKeepsEveryEntryWhateverPageIsLost(t *testing.T) {
 		t.Run(fill, func(t *testing.T) {
 			t.Parallel()
 			h := healNew(t, n, filecache.WithDepth(0))
-			h.inStore(func(s *store.Store) error { return s.Fold(t.Context()) }) // It leaves free pages too.
+			h.inStore(func(s *engine.Engine) error { return s.Fold(t.Context()) }) // It leaves free pages too.
 			sound := map[string][]byte{}
 			for _, name := range append([]string{tree.Database}, healJournals...) {
 				sound[name] = h.read(name)

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/settings"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
@@ -91,9 +91,9 @@ func TestHealDepthChangeKilled(t *testing.T) {
 	if dir := os.Getenv(healChildDir); dir != "" {
 		h := healCache{t, dir}
 		// This handle does not heal in the background, where it would outrun the context.
-		h.inStore(func(s *store.Store) error {
+		h.inStore(func(s *engine.Engine) error {
 			err := s.Configure(t.Context(), func(set *settings.Settings) { set.Depth = 0 })
-			return errors.Join(err, s.Relay(healFatal{t.Context(), h}))
+			return errors.Join(err, s.MigrateDepth(healFatal{t.Context(), h}))
 		})
 		return
 	}

@@ -13,8 +13,9 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/engine"
+	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/journal"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
@@ -101,9 +102,9 @@ func (h healCache) write(name string, data []byte) {
 	h.must(os.WriteFile(h.path(name), data, 0o600))
 }
 
-func (h healCache) inStore(use func(*store.Store) error) {
+func (h healCache) inStore(use func(*engine.Engine) error) {
 	h.Helper()
-	s, err := store.Open(h.dir, store.Options{LockTimeout: time.Minute})
+	s, err := engine.Open(context.Background(), h.dir, engine.Options{LockTimeout: time.Minute})
 	h.must(err)
 	defer s.Close()
 	h.must(use(s))
@@ -111,8 +112,8 @@ func (h healCache) inStore(use func(*store.Store) error) {
 
 // reboot leaves the cache as last used in another boot of the system.
 func (h healCache) reboot() {
-	h.inStore(func(s *store.Store) error {
-		return s.Write(context.Background(), func(tx *store.Tx) error {
+	h.inStore(func(s *engine.Engine) error {
+		return s.Write(context.Background(), func(tx *txn.Tx) error {
 			if tx.State.Boot == 0 {
 				h.Skip("on this file system a restart says nothing about the cache")
 			}
@@ -124,8 +125,8 @@ func (h healCache) reboot() {
 
 // due reports whether a resync is due, and does not help it along.
 func (h healCache) due() (due bool) {
-	h.inStore(func(s *store.Store) error {
-		st, err := s.PeekState()
+	h.inStore(func(s *engine.Engine) error {
+		st, err := txn.Peek(s.Root)
 		due = st.Has(journal.ResyncDue)
 		return err
 	})

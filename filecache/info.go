@@ -46,6 +46,6 @@ func timeOf(nanos int64) time.Time {
 func (c *Cache) info(id entry.ID, h *entry.Header) Info {
 	return Info{
 		Namespace: h.Namespace, Key: h.Key, Size: h.Size, Created: timeOf(h.Created), Expires: timeOf(h.Expires),
-		KeepStale: time.Duration(h.Stale), Version: Version(h.Version), Tags: h.Tags, Meta: h.Meta, Path: c.store.Path(id),
+		KeepStale: time.Duration(h.Stale), Version: Version(h.Version), Tags: h.Tags, Meta: h.Meta, Path: c.engine.Root.EntryPath(id),
 	}
 }

@@ -92,7 +92,7 @@ func TestResyncEvictsByTheCallersUses(t *testing.T) {
 			return c.Configure(t.Context(), filecache.WithMaxEntries(1), filecache.WithDepth(1))
 		},
 		"Resync": func(t *testing.T, c *filecache.Cache) error {
-			expectOK(t, filecache.StoreOf(c).SetLimits(t.Context(), func(s *settings.Settings) { s.MaxEntries = 1 }))
+			expectOK(t, filecache.EngineOf(c).SetLimits(t.Context(), func(s *settings.Settings) { s.MaxEntries = 1 }))
 			return c.Resync(t.Context())
 		},
 	} {

@@ -5,8 +5,8 @@ import (
 	"context"
 	"io"
 
+	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/store"
 )
 
 // A Loader makes the value that [Cache.Fetch] missed, and writes it to l. If it
@@ -17,18 +17,18 @@ type Loader func(ctx context.Context, l *Load) error
 // Load takes a value from a [Loader]. It is for one goroutine at a time, and
 // only until the Loader returns.
 type Load struct {
-	store     *store.Store
+	engine    *engine.Engine
 	name      entry.Name
 	opts      setOptions
 	digest    string
 	streaming bool
-	claim     *store.Claim // nil once the value is not going to be stored
+	claim     *engine.Claim // nil once the value is not going to be stored
 	holding   *holding
 
 	// The value goes to data or, when streaming, to draft until that fails and
 	// to spool from then on.
 	data  []byte
-	draft *store.Draft
+	draft *engine.Draft
 	spool entry.Spool
 
 	skipped  bool
@@ -42,11 +42,11 @@ func (l *Load) begin(ctx context.Context, seen entry.Header, digest string) {
 	if l.claim == nil {
 		return
 	}
-	l.holding = &holding{root: l.store.Root(), id: l.name.ID()}
+	l.holding = &holding{root: l.engine.Root.Path, id: l.name.ID()}
 	err := l.claim.Begin(ctx, seen)
 	if err == nil && l.streaming {
-		var draft *store.Draft
-		if draft, err = l.store.NewDraft(l.name); err == nil {
+		var draft *engine.Draft
+		if draft, err = l.claim.NewDraft(); err == nil {
 			l.draft = draft
 			l.SetOptions()
 		}
@@ -101,6 +101,9 @@ func (l *Load) leaveCache() {
 // ReadFrom adds all of r to the value. If r fails, so does the Fetch. After an
 // error, more may have been read from r than the count says.
 func (l *Load) ReadFrom(r io.Reader) (int64, error) {
+	if l.draft != nil {
+		l.draft.ExpectSize(entry.Remaining(r))
+	}
 	n, err := entry.Copy(l, r, entry.FileSize(r))
 	if l.err == nil {
 		l.err = err
@@ -126,7 +129,7 @@ func (l *Load) Skip() {
 }
 
 // finish stores the value if it can, and returns it in any case.
-func (l *Load) finish(ctx context.Context) (a answer, err error) {
+func (l *Load) finish() (a answer, err error) {
 	if l.err != nil {
 		return a, l.err
 	}
@@ -137,11 +140,11 @@ func (l *Load) finish(ctx context.Context) (a answer, err error) {
 	l.storeErr = cmp.Or(l.storeErr, optsErr)
 	keep := l.storeErr == nil && !l.skipped
 	if l.streaming {
-		if a.value, err = l.finishStream(ctx, &h, keep); err != nil {
+		if a.value, err = l.finishStream(&h, keep); err != nil {
 			return a, err
 		}
 	} else if a.data, h.Size = l.data, int64(len(l.data)); keep {
-		l.storeErr = l.claim.Put(ctx, &h, l.data)
+		l.storeErr = l.claim.Put(&h, l.data)
 	}
 	if l.storeErr != nil || l.skipped {
 		h.Version, h.Expires = 0, max(h.Expires, 0)
@@ -156,13 +159,13 @@ func (l *Load) finish(ctx context.Context) (a answer, err error) {
 	return a, nil
 }
 
-func (l *Load) finishStream(ctx context.Context, h *entry.Header, keep bool) (value *entry.Value, err error) {
+func (l *Load) finishStream(h *entry.Header, keep bool) (value *entry.Value, err error) {
 	if keep {
 		if l.storeErr = l.draft.Finish(h); l.storeErr == nil {
 			value, l.storeErr = l.draft.OpenValue()
 		}
 		if l.storeErr == nil {
-			l.storeErr = l.claim.Install(ctx, l.draft)
+			l.storeErr = l.claim.Install(l.draft)
 			return value, nil
 		}
 	}

@@ -6,8 +6,8 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/settings"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/lockmode"
 )
 
@@ -21,7 +21,7 @@ type Option func(*options)
 
 type options struct {
 	stored   []func(*settings.Settings)
-	handle   store.Options
+	handle   engine.Options
 	noCreate bool
 	// forHandle is the name of an option that is not stored, if one was given.
 	forHandle string
@@ -29,7 +29,7 @@ type options struct {
 }
 
 func newOptions(opts []Option) (*options, error) {
-	o := &options{handle: store.Options{LockTimeout: store.DefaultLockTimeout}}
+	o := &options{handle: engine.Options{LockTimeout: engine.DefaultLockTimeout}}
 	for _, opt := range opts {
 		opt(o)
 	}
@@ -101,9 +101,10 @@ func WithEviction(p Policy) Option {
 	}
 }
 
-// WithLockTimeout sets how long a write through this handle waits for another
-// user's before it fails with [ErrLockTimeout]. The default is 30 s; 0 does not
-// wait.
+// WithLockTimeout sets how long a call through this handle waits for other users
+// of the cache, in all, before it fails with [ErrLockTimeout]. One that works in
+// batches, as [Cache.DeleteAll] does, starts afresh after each. The default is 30 s;
+// 0 does not wait. It does not limit a [Cache.Fetch]'s wait for another's load.
 func WithLockTimeout(d time.Duration) Option {
 	return func(o *options) {
 		if o.handle.LockTimeout, o.forHandle = d, "WithLockTimeout"; d < 0 {

@@ -49,15 +49,6 @@ func (o Order) compare(a, b *journal.Record) int {
 // sortMemory is what the rows of one pass of a sorted listing may take.
 const sortMemory = 32 << 20
 
-func weight(r *query.Row) int {
-	const rowSize, stringSize = 176, 16
-	n := rowSize + len(r.Namespace) + len(r.Key)
-	for _, tag := range r.Tags {
-		n += stringSize + len(tag)
-	}
-	return n
-}
-
 // scanSorted emits rows in order. Each pass over the index finds as many of
 // the next ones as fit in memory. Keeping the keys in order on disk instead
 // would cost every write, for the sake of what is asked seldom.
@@ -79,19 +70,20 @@ func (c *Cache) scanSorted(o Order, keep func(*journal.Record) bool, emit func([
 	collect := func(p query.Page) error {
 		p.Rows = slices.DeleteFunc(p.Rows, wasListed)
 		for i := range p.Rows {
-			held += weight(&p.Rows[i])
+			held += p.Rows[i].Memory()
 		}
 		if rows = append(rows, p.Rows...); held > sortMemory {
 			slices.SortFunc(rows, byOrder)
 			for held > sortMemory*2/3 {
-				held, rows = held-weight(&rows[len(rows)-1]), rows[:len(rows)-1]
+				held, rows = held-rows[len(rows)-1].Memory(), rows[:len(rows)-1]
 			}
+			clear(rows[len(rows):cap(rows)]) // Else their keys stay in memory.
 			upTo = new(rows[len(rows)-1].Record)
 		}
 		return nil
 	}
 	for {
-		if err := c.store.Scan(context.Background(), inPass, collect); err != nil {
+		if err := c.engine.Scan(context.Background(), inPass, collect); err != nil {
 			return err
 		}
 		slices.SortFunc(rows, byOrder)
@@ -104,6 +96,7 @@ func (c *Cache) scanSorted(o Order, keep func(*journal.Record) bool, emit func([
 			}
 			slices.SortFunc(listed, entry.ID.Compare)
 		}
+		clear(rows)
 		after, upTo, rows, held = upTo, nil, rows[:0], 0
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
-	"github.com/fcache/fcache/internal/store"
 )
 
 // Query picks entries. Its zero value picks every live one in the namespace.
@@ -28,8 +27,8 @@ type Query struct {
 	Order Order
 }
 
-func (c *Cache) filter(q Query) (store.Filter, error) {
-	f := store.Filter{Namespace: c.namespace, AllNamespaces: q.AllNamespaces, Prefix: q.Prefix, Tag: q.Tag}
+func (c *Cache) filter(q Query) (query.Filter, error) {
+	f := query.Filter{Namespace: c.namespace, AllNamespaces: q.AllNamespaces, Prefix: q.Prefix, Tag: q.Tag}
 	switch {
 	case q.Order < ByKey || q.Order > Unordered:
 		return f, invalid(fmt.Errorf("the query's order is %d, which is none of the Order constants", q.Order))
@@ -47,7 +46,7 @@ func (c *Cache) DeleteAll(ctx context.Context, q Query) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	return c.store.DeleteAll(ctx, f)
+	return c.engine.DeleteAll(ctx, f)
 }
 
 // errStop ends a scan whose caller has had enough.
@@ -82,7 +81,7 @@ func (c *Cache) Entries(q Query) iter.Seq2[Info, error] {
 			return nil
 		}
 		if q.Order == Unordered {
-			err = c.store.Scan(context.Background(), keep, func(p query.Page) error { return emit(p.Rows) })
+			err = c.engine.Scan(context.Background(), keep, func(p query.Page) error { return emit(p.Rows) })
 		} else {
 			err = c.scanSorted(q.Order, keep, emit)
 		}

@@ -1,10 +1,12 @@
 package filecache
 
 import (
+	"context"
 	"errors"
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
 )
 
 func live(h entry.Header) bool { return h.Expires == 0 || !h.Expired(time.Now().UnixNano()) }
@@ -17,16 +19,16 @@ func (c *Cache) Get(key string) ([]byte, error) {
 		return nil, err
 	}
 	id := name.ID()
-	_, value, err := c.store.Read(id, name, true, live)
+	_, value, err := c.engine.Read(id, name, true, live)
 	c.count(id, err)
 	return value, err
 }
 
 func (c *Cache) count(id entry.ID, err error) {
 	if err == nil {
-		c.store.Hit(id)
+		c.engine.Hit(id)
 	} else if errors.Is(err, ErrNotFound) {
-		c.store.Miss()
+		c.engine.Count(journal.Counters{Misses: 1})
 	}
 }
 
@@ -47,7 +49,7 @@ func (c *Cache) openLive(key string) (entry.ID, *entry.Value, error) {
 		return entry.ID{}, nil, err
 	}
 	id := name.ID()
-	value, h, err := c.store.OpenValue(id, name)
+	value, h, err := c.engine.OpenValue(id, name)
 	if !live(h) {
 		if err == nil {
 			_ = value.Close()
@@ -77,7 +79,7 @@ func (c *Cache) LastUsed(key string) (time.Time, error) {
 		return time.Time{}, err
 	}
 	_ = value.Close()
-	used, err := c.store.LastUsed(id)
+	used, err := c.engine.LastUsed(context.Background(), id)
 	if err != nil {
 		return time.Time{}, err
 	}

@@ -48,7 +48,7 @@ func (r *Reader) readAt(p []byte, off int64, streaming bool) (int, error) {
 	}
 	n, err := r.value.ReadAt(p, off, streaming)
 	if err != nil && !errors.Is(err, io.EOF) {
-		err = r.cache.store.ReadError(r.id, err)
+		err = r.cache.engine.ReadError(r.id, err)
 	}
 	return n, err
 }

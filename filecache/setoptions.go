@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/text/units"
 )
 
@@ -23,7 +23,7 @@ type setOptions struct {
 	hasTags   bool
 	meta      []byte
 	hasMeta   bool
-	condition store.Condition
+	condition engine.Condition
 }
 
 func (o *setOptions) add(opts []SetOption) {
@@ -51,7 +51,7 @@ func (o *setOptions) describe(h *entry.Header) error {
 
 // header returns the header of a new entry.
 func (o *setOptions) header(name entry.Name) (entry.Header, error) {
-	h := entry.Header{Name: name, Expires: store.DefaultExpiry}
+	h := entry.Header{Name: name, Expires: engine.DefaultExpiry}
 	err := o.describe(&h)
 	return h, err
 }
@@ -59,7 +59,7 @@ func (o *setOptions) header(name entry.Name) (entry.Header, error) {
 // TTL has the entry expire that long after it is stored. 0 is never, whatever
 // the cache's default; with a negative lifetime it has expired already.
 func TTL(lifetime time.Duration) SetOption {
-	return func(o *setOptions) { o.expiry = func() int64 { return store.ExpiryAfter(lifetime) } }
+	return func(o *setOptions) { o.expiry = func() int64 { return engine.ExpiryAfter(lifetime) } }
 }
 
 // ExpiresAt has the entry expire at a time. The zero time is never. A time
@@ -114,7 +114,7 @@ func IfAbsent() SetOption { return IfVersion(0) }
 // comes from an [Info]. Otherwise the write fails with [ErrConflict]. The zero
 // Version, which a miss gives, means [IfAbsent].
 func IfVersion(v Version) SetOption {
-	return func(o *setOptions) { o.condition = store.IfVersion(uint64(v)) }
+	return func(o *setOptions) { o.condition = engine.IfVersion(uint64(v)) }
 }
 
 // ParseExpiry reads a lifetime or an instant as people type them, and returns

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/settings"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/lockmode"
 )
 
@@ -78,11 +78,14 @@ func (c *Cache) Settings() (Settings, error) {
 	if err := c.usable(); err != nil {
 		return Settings{}, err
 	}
-	s, err := c.store.Settings()
+	s, err := c.engine.Root.Current()
+	if err != nil {
+		return Settings{}, err
+	}
 	return Settings{
 		Depth: s.Depth, Umask: s.Umask, Lock: s.Lock, MaxSize: s.MaxSize, MaxEntries: s.MaxEntries,
-		MinFree: s.MinFree, DefaultTTL: s.DefaultTTL, Eviction: policyOf(s),
-	}, err
+		MinFree: s.MinFree, DefaultTTL: s.DefaultTTL, Eviction: policyOf(s.Settings),
+	}, nil
 }
 
 // Configure changes stored settings, and returns once the cache is in line with
@@ -91,7 +94,8 @@ func (c *Cache) Settings() (Settings, error) {
 // and every handle follows at its next write. If ctx ends or the process dies
 // once the change is stored, the cache's next users finish the work.
 //
-// An option that is for one handle is an error here.
+// The settings are the whole cache's, so on a namespace it changes them for every
+// namespace. An option that is for one handle is an error here.
 func (c *Cache) Configure(ctx context.Context, opts ...Option) error {
 	o, err := newOptions(opts)
 	if err == nil && o.forHandle != "" {
@@ -103,7 +107,7 @@ func (c *Cache) Configure(ctx context.Context, opts ...Option) error {
 	if err != nil {
 		return err
 	}
-	return c.store.Configure(ctx, o.apply)
+	return c.engine.Configure(ctx, o.apply)
 }
 
 // SetLock changes the lock mode of the cache in dir, as [Cache.Configure] does.
@@ -113,12 +117,12 @@ func SetLock(dir string, mode lockmode.Mode) error {
 	if err != nil {
 		return err
 	}
-	so := o.forStore()
+	so := o.forEngine()
 	so.AnyLock = mode != lockmode.Local
-	s, err := store.Open(dir, so)
+	e, err := engine.Open(context.Background(), dir, so)
 	if err != nil {
 		return err
 	}
-	defer s.Close()
-	return s.Configure(context.Background(), o.apply)
+	defer e.Close()
+	return e.Configure(context.Background(), o.apply)
 }

@@ -35,7 +35,7 @@ func (c *Cache) Stats() (Stats, error) {
 	if err := c.usable(); err != nil {
 		return Stats{}, err
 	}
-	st, err := c.store.SettledState(context.Background())
+	st, err := c.engine.SettledState(context.Background())
 	if err != nil {
 		return Stats{}, err
 	}
@@ -44,7 +44,7 @@ func (c *Cache) Stats() (Stats, error) {
 		Entries: st.Totals.Entries, Bytes: st.Totals.Bytes, Hits: n.Hits, Misses: n.Misses, Writes: n.Writes,
 		Evictions: n.Evictions, Expiries: n.Expiries, StoreFailures: n.StoreFailures, Resyncing: st.Has(journal.ResyncDue),
 	}
-	stats.StoreFailures += c.store.UnrecordedFailures()
-	stats.DiskBytes, stats.FreeBytes, err = c.store.DiskUse(st.Totals)
+	stats.DiskBytes = c.engine.Root.DiskUse(st.Totals)
+	stats.FreeBytes, err = c.engine.Root.Free()
 	return stats, err
 }

@@ -205,10 +205,11 @@ func TestMinFreeTakesBackAKilledWritersRoom(t *testing.T) {
 		awaitParent()
 		return
 	}
-	c := cachetest.OpenDir(t, smallVolume(t, volume), filecache.WithMinFree(minFree))
+	c := cachetest.OpenDir(t, smallVolume(t, volume))
 	setKeys(t, c, "a")
 	writer := spawnChild(t, c.Dir())
 	writer.awaitReady(t)
+	expectOK(t, c.Configure(t.Context(), filecache.WithMinFree(minFree)))
 	expectErr(t, "Set beside the writer", c.Set("b", nil), syscall.ENOSPC, "min-free")
 	writer.kill()
 	setKeys(t, c, "b")

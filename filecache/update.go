@@ -1,13 +1,14 @@
 package filecache
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strconv"
 	"strings"
 
+	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/store"
 )
 
 // maxUpdateTries ends an Update that keeps being overtaken, as by its own f.
@@ -39,17 +40,18 @@ func (c *Cache) Update(key string, f func(old []byte, found bool) ([]byte, error
 	if _, err := o.header(name); err != nil {
 		return err
 	}
-	turn, err := c.store.LockForUpdate(name)
+	ctx := c.engine.Limit(context.Background())
+	turn, err := c.engine.LockForUpdate(ctx, name)
 	if err != nil {
 		return err
 	}
 	defer turn.Unlock() //nolint:errcheck // The write's condition is what makes it atomic.
 	for range maxUpdateTries {
-		seen, old, err := c.store.Read(name.ID(), name, false, live)
+		seen, old, err := c.engine.Read(name.ID(), name, false, live)
 		if err != nil && !errors.Is(err, ErrNotFound) {
 			return err
 		}
-		h, found := entry.Header{Name: name, Expires: store.DefaultExpiry}, err == nil
+		h, found := entry.Header{Name: name, Expires: engine.DefaultExpiry}, err == nil
 		if found {
 			h.Expires, h.Stale, h.Tags, h.Meta = seen.Expires, seen.Stale, seen.Tags, seen.Meta
 		}
@@ -60,7 +62,7 @@ func (c *Cache) Update(key string, f func(old []byte, found bool) ([]byte, error
 		if err != nil {
 			return err
 		}
-		if err := c.store.Put(&h, value, store.IfStill(seen)); !errors.Is(err, ErrConflict) {
+		if err := c.engine.Put(ctx, &h, value, engine.IfStill(seen)); !errors.Is(err, ErrConflict) {
 			return err
 		}
 	}

@@ -4,12 +4,12 @@ import (
 	"context"
 
 	"github.com/fcache/fcache/fsck"
-	"github.com/fcache/fcache/internal/store"
+	"github.com/fcache/fcache/internal/query"
 )
 
 // scope is what Purge and Clear cover.
-func (c *Cache) scope() store.Filter {
-	return store.Filter{Namespace: c.namespace, AllNamespaces: !c.view}
+func (c *Cache) scope() query.Filter {
+	return query.Filter{Namespace: c.namespace, AllNamespaces: !c.view}
 }
 
 // Purge removes the entries that have expired and are past any [KeepStale]
@@ -17,12 +17,13 @@ func (c *Cache) scope() store.Filter {
 // unless it is called on one. It also removes what dead processes have left,
 // and the files that fsck quarantined over a week ago.
 //
-// Only those files wait for it, as writes remove expired entries as they go.
+// Only those files wait for it, as writes remove expired entries as they go. A file
+// that cannot be removed is logged and passed over.
 func (c *Cache) Purge(ctx context.Context) (int64, error) {
 	if err := c.usable(); err != nil {
 		return 0, err
 	}
-	return c.store.Purge(ctx, c.scope())
+	return c.engine.Purge(ctx, c.scope())
 }
 
 // Clear removes every entry of every namespace or, called on a namespace, of
@@ -36,10 +37,10 @@ func (c *Cache) Clear(ctx context.Context) error {
 		return err
 	}
 	if c.view {
-		_, err := c.store.DeleteAll(ctx, c.scope())
+		_, err := c.engine.DeleteAll(ctx, c.scope())
 		return err
 	}
-	return c.store.Clear(ctx)
+	return c.engine.Clear(ctx)
 }
 
 // Compact gives the index's free space back to the file system. The cache may
@@ -49,7 +50,7 @@ func (c *Cache) Compact(ctx context.Context) error {
 	if err := c.usable(); err != nil {
 		return err
 	}
-	return c.store.Compact(ctx)
+	return c.engine.Compact(ctx)
 }
 
 // Resync brings the index into line with the files after they were changed by
@@ -59,12 +60,14 @@ func (c *Cache) Resync(ctx context.Context) error {
 	if err := c.usable(); err != nil {
 		return err
 	}
-	if c.store.ReadOnly() {
+	if c.engine.Root.ReadOnly {
 		return ErrReadOnly
 	}
 	// This handle knows the settings, which fsck could only guess if they are gone.
-	_ = c.store.RestoreLayout() // What is in its way, fsck mends or reports.
-	c.store.ShareUses()
-	_, err := fsck.Run(ctx, c.Dir(), fsck.Options{Logger: c.store.Log})
+	_ = c.engine.Root.Restore(true) // What is in its way, fsck mends or reports.
+	if _, err := c.engine.Root.Reload(); err == nil {
+		ctx = c.engine.Lend(ctx) // Else fsck opens the cache itself, to mend the settings.
+	}
+	_, err := fsck.Run(c.engine.Limit(ctx), c.Dir(), fsck.Options{Logger: c.engine.Root.Log})
 	return err
 }

@@ -1,10 +1,11 @@
 package filecache
 
 import (
+	"context"
 	"time"
 
+	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/store"
 )
 
 // Set stores value under key, in place of any entry that is there and all that
@@ -16,8 +17,8 @@ func (c *Cache) Set(key string, value []byte, opts ...SetOption) error {
 	if err != nil {
 		return err
 	}
-	h := entry.Header{Name: name, Expires: store.DefaultExpiry}
-	var condition store.Condition
+	h := entry.Header{Name: name, Expires: engine.DefaultExpiry}
+	var condition engine.Condition
 	if len(opts) > 0 {
 		var o setOptions
 		o.add(opts)
@@ -26,7 +27,7 @@ func (c *Cache) Set(key string, value []byte, opts ...SetOption) error {
 		}
 		condition = o.condition
 	}
-	return c.store.Put(&h, value, condition)
+	return c.engine.Put(context.Background(), &h, value, condition)
 }
 
 // Delete removes the entry of key. A missing key is no error.
@@ -35,7 +36,7 @@ func (c *Cache) Delete(key string) error {
 	if err != nil {
 		return err
 	}
-	return c.store.Delete(name)
+	return c.engine.Delete(context.Background(), name.ID())
 }
 
 // SetExpiry changes when the entry of key expires; the zero time is never. The
@@ -48,5 +49,5 @@ func (c *Cache) SetExpiry(key string, at time.Time) error {
 	if err != nil {
 		return err
 	}
-	return c.store.SetExpiry(name, expiryOf(at))
+	return c.engine.SetExpiry(context.Background(), name, expiryOf(at))
 }

@@ -1,11 +1,12 @@
 package filecache
 
 import (
+	"context"
 	"errors"
 	"io"
 
+	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/store"
 )
 
 // Writer streams a value into the cache, with no lock held. Nobody sees any of
@@ -15,7 +16,7 @@ type Writer struct {
 	cache *Cache
 	name  entry.Name
 	opts  setOptions
-	draft *store.Draft
+	draft *engine.Draft
 	err   error // ErrClosed after the end
 }
 
@@ -28,7 +29,7 @@ func (c *Cache) Create(key string, opts ...SetOption) (*Writer, error) {
 		return nil, err
 	}
 	w := &Writer{cache: c, name: name}
-	if w.draft, err = c.store.NewDraft(name); err != nil {
+	if w.draft, err = c.engine.NewDraft(context.Background(), name); err != nil {
 		return nil, err
 	}
 	if w.SetOptions(opts...); w.err != nil {
@@ -60,7 +61,7 @@ func (w *Writer) fail(err error) error {
 }
 
 // Write implements [io.Writer]. It fails with [ErrTooLarge] as soon as the value
-// passes the cache's size limit.
+// passes the cache's size limit. It evicts as it goes to keep [WithMinFree].
 func (w *Writer) Write(p []byte) (int, error) {
 	if w.err != nil {
 		return 0, w.err
@@ -70,7 +71,8 @@ func (w *Writer) Write(p []byte) (int, error) {
 }
 
 // ReadFrom implements [io.ReaderFrom]. If r fails, the value is given up. After
-// an error, more may have been read from r than the count says.
+// an error, more may have been read from r than the count says. If r is a file or
+// otherwise tells its size, a value that can never fit fails before it evicts.
 func (w *Writer) ReadFrom(r io.Reader) (int64, error) {
 	if w.err != nil {
 		return 0, w.err

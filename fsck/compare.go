@@ -3,12 +3,13 @@ package fsck
 import (
 	"slices"
 
+	"github.com/fcache/fcache/index"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/internal/tree"
 )
 
-// pageRows records take some milliseconds under the index lock.
+// pageRows records take some milliseconds.
 const pageRows = 8192
 
 // file is what stat says of a file that is named and placed like an entry.
@@ -19,7 +20,7 @@ type file struct {
 
 // collect gathers the entries' files below dir, which is at a level of the tree.
 func (w *walk) collect(dir string, level int, files *[]file) error {
-	w.store.Freshen(dir + "/")
+	w.engine.Root.Config().Freshen(dir + "/")
 	return w.list(dir, true, func(c child, base string) error {
 		if w.hasLevels(level) && c.info.Mode.IsDir() && tree.IsLevel(base) {
 			return w.collect(c.name, level+1, files)
@@ -45,7 +46,10 @@ func (w *walk) compare(p part) error {
 	for !scan.Done {
 		page, err := query.Page{Through: scan.To}, w.ctx.Err()
 		if scan.Done = w.blind(); err == nil && !w.blind() {
-			page, err = w.store.ScanPage(&scan)
+			err = w.engine.Ask(w.ctx, func(x *index.Index) (err error) {
+				page, err = x.Scan(&scan)
+				return err
+			})
 		}
 		if err != nil {
 			return err
@@ -66,12 +70,12 @@ func (w *walk) merge(files []file, rows []query.Row) (err error) {
 	for err == nil && len(files)+len(rows) > 0 {
 		switch {
 		case len(files) == 0 || len(rows) > 0 && rows[0].ID.Compare(files[0].id) < 0:
-			err, rows = w.suspect(rows[0].ID), rows[1:]
+			err, rows = w.suspect(rows[0].ID, rows[0].Len), rows[1:]
 		case len(rows) == 0 || rows[0].ID != files[0].id:
-			err, files = w.suspect(files[0].id), files[1:]
+			err, files = w.suspect(files[0].id, files[0].size), files[1:]
 		default:
 			if f, h := files[0], &rows[0].Header; w.Verify || f.size != h.Len+h.Size || !h.HasModTime(f.modTime) {
-				err = w.suspect(f.id)
+				err = w.suspect(f.id, max(h.Len, f.size-h.Size))
 			}
 			files, rows = files[1:], rows[1:]
 		}
@@ -79,8 +83,10 @@ func (w *walk) merge(files []file, rows []query.Row) (err error) {
 	return err
 }
 
-func (w *walk) suspect(id entry.ID) error {
-	if w.suspects = append(w.suspects, id); len(w.suspects) < batchSize {
+// suspect takes up an entry whose header is no longer than size.
+func (w *walk) suspect(id entry.ID, size int64) error {
+	w.suspects, w.suspectBytes = append(w.suspects, id), w.suspectBytes+min(size, entry.MaxKey+entry.MaxTags*entry.MaxName)
+	if len(w.suspects) < batchSize && w.suspectBytes < batchBytes {
 		return nil
 	}
 	return w.flushSuspects()
@@ -89,6 +95,6 @@ func (w *walk) suspect(id entry.ID) error {
 func (w *walk) flushSuspects() error {
 	// An entry that writers keep replacing has been put right by them.
 	_, err := w.resolve(w.suspects, w.planEntry)
-	w.suspects = w.suspects[:0]
+	w.suspects, w.suspectBytes = w.suspects[:0], 0
 	return err
 }

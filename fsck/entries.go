@@ -7,9 +7,10 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/fcache/fcache/internal/engine"
+	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
@@ -41,7 +42,7 @@ func (w *walk) planEntry(s subject) (*plan, error) {
 	if s.record != nil {
 		name = s.record.Name
 	}
-	p := &plan{seen: []child{file.child}, quiet: w.rebuilt, change: &store.Change{IndexOnly: true}}
+	p := &plan{seen: []child{file.child}, quiet: w.rebuilt, change: &txn.Change{IndexOnly: true}}
 	switch {
 	case file.unreadable != nil:
 		if !w.shut(file.unreadable) {
@@ -57,7 +58,7 @@ func (w *walk) planEntry(s subject) (*plan, error) {
 	case file.header.ID() != s.id:
 		// It is set aside, as its own place may be taken by this entry's file.
 		p.Finding, p.quiet = about(Missing, file.name, name, "another key's file is in its place"), p.quiet || s.record == nil
-		p.change = &store.Change{To: tree.TempName(tree.Data + "/")}
+		p.change = &txn.Change{To: tree.TempName(tree.Data + "/")}
 		if p.intruder = (stray{p.change.To, file.name}); w.DryRun {
 			p.intruder.name = file.name
 		}
@@ -93,14 +94,14 @@ func (w *walk) planDamaged(s subject, file reading) (*plan, error) {
 		}
 		p.Detail += "; it cannot be kept as a value: " + err.Error()
 	}
-	p.change = &store.Change{To: quarantineName(s.id)}
+	p.change = &txn.Change{To: quarantineName(s.id)}
 	return p, nil
 }
 
 var (
 	errNoKey = errors.New("neither it nor the index tells its key")
 	// unkeepable are the reasons why an edited file goes to quarantine after all.
-	unkeepable = []error{errNoKey, entry.ErrDamaged, store.ErrTooLarge, syscall.EIO}
+	unkeepable = []error{errNoKey, entry.ErrDamaged, engine.ErrTooLarge, syscall.EIO}
 )
 
 // acceptEdit has p install a new entry, described by h, of a file's edited value.
@@ -121,13 +122,13 @@ func (w *walk) acceptEdit(p *plan, h entry.Header, file reading) error {
 	switch {
 	case err != nil:
 		return err
-	case w.store.OverLimit(journal.TotalsOf(&h)):
-		return store.ErrTooLarge
+	case w.engine.Root.Config().Excess(journal.TotalsOf(&h)).Positive():
+		return engine.ErrTooLarge
 	case w.DryRun:
-		p.change = &store.Change{Record: recordOf(h, nil)}
+		p.change = &txn.Change{Record: recordOf(h, nil)}
 		return nil
 	}
-	if p.draft, err = w.store.NewDraft(h.Name); err != nil {
+	if p.draft, err = w.engine.NewDraft(w.ctx, h.Name); err != nil {
 		p.draft = nil
 		return err
 	}
@@ -138,6 +139,7 @@ func (w *walk) acceptEdit(p *plan, h entry.Header, file reading) error {
 	if err := p.draft.Finish(&h); err != nil {
 		return err
 	}
-	p.change = new(p.draft.Change())
-	return p.draft.Seal()
+	change, err := p.draft.Change()
+	change.Record.Meta, p.change = nil, &change
+	return err
 }

@@ -4,19 +4,20 @@ import (
 	"context"
 	"time"
 
+	"github.com/fcache/fcache/internal/engine"
+	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/store"
 )
 
 // CheckEntry checks one entry, and calls meanwhile each time that it has
 // planned a repair and is about to carry it out.
 func CheckEntry(ctx context.Context, dir string, id entry.ID, opts Options, meanwhile func()) (*Report, error) {
-	s, err := store.Open(dir, store.Options{ReadOnly: opts.DryRun, LockTimeout: time.Minute})
+	s, err := engine.Open(context.Background(), dir, engine.Options{Options: layout.Options{ReadOnly: opts.DryRun}, LockTimeout: time.Minute})
 	if err != nil {
 		return nil, err
 	}
 	defer s.Close()
-	r := &run{Options: opts, store: s, dir: s.Dir(), settings: s.KnownSettings(), report: &Report{Counts: map[Kind]int64{}}, open: map[Kind]int64{}}
+	r := &run{Options: opts, engine: s, dir: s.Root.Config().Dir, settings: s.Root.Config().Settings, report: &Report{Counts: map[Kind]int64{}}, open: map[Kind]int64{}}
 	if err := r.checkIndex(ctx); err != nil {
 		return nil, err
 	}

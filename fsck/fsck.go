@@ -9,9 +9,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fcache/fcache/internal/engine"
+	"github.com/fcache/fcache/internal/engine/layout"
+	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/settings"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/system/fsys"
 )
 
@@ -30,8 +32,8 @@ type Options struct {
 	// restart or the loss of its index, and goes on from where the last such run
 	// stopped. However soon the context ends, it gets one part of the tree done.
 	IfDue bool
-	// LockTimeout is how long to wait for a writer. Zero is 30 s, and a negative
-	// one does not wait. Another run is waited for until the context ends.
+	// LockTimeout is how long to wait, without getting on, for a writer or for
+	// another run. Zero is 30 s, and a negative one does not wait.
 	LockTimeout time.Duration
 	// Logger, if set, is told of each finding.
 	Logger *slog.Logger
@@ -50,16 +52,16 @@ type Options struct {
 // format is refused untouched.
 func Run(ctx context.Context, dir string, opts Options) (*Report, error) {
 	r := &run{Options: opts, report: &Report{Counts: map[Kind]int64{}}, open: map[Kind]int64{}}
-	var err error
-	r.store, err = store.Open(dir, store.Options{
-		ReadOnly: opts.DryRun, Salvage: !opts.IfDue, StayGone: true, Logger: opts.Logger,
-		LockTimeout: max(cmp.Or(opts.LockTimeout, store.DefaultLockTimeout), 0),
-	})
-	if err != nil {
-		return r.report, err
+	ctx = wait.Within(ctx, max(cmp.Or(opts.LockTimeout, engine.DefaultLockTimeout), 0))
+	if r.engine = engine.Lent(ctx); r.engine == nil {
+		var err error
+		r.engine, err = engine.Open(ctx, dir, engine.Options{Options: layout.Options{ReadOnly: opts.DryRun, Salvage: !opts.IfDue, Logger: opts.Logger}})
+		if err != nil {
+			return r.report, err
+		}
+		defer r.engine.Close()
 	}
-	defer r.store.Close()
-	err = r.passes(ctx)
+	err := r.passes(r.engine.Lend(ctx))
 	slices.SortStableFunc(r.report.Findings, func(a, b Finding) int {
 		return cmp.Or(cmp.Compare(a.Path, b.Path), cmp.Compare(a.Kind, b.Kind))
 	})
@@ -69,7 +71,7 @@ func Run(ctx context.Context, dir string, opts Options) (*Report, error) {
 // run is one call of Run.
 type run struct {
 	Options
-	store *store.Store
+	engine *engine.Engine
 	// tagLost is as of before the first lock, whose taking may put the tag back.
 	tagLost bool
 	// rebuilt says that the index was found unusable. What the new one lacks is
@@ -83,6 +85,7 @@ type run struct {
 
 	mu     sync.Mutex // guards the rest
 	report *Report
+	listed int // bytes of keys in it
 	// open counts the findings that are not repaired, which a new pass finds again.
 	open map[Kind]int64
 	// changed says that the totals need to be held against the index.
@@ -96,11 +99,11 @@ func (r *run) blind() bool { return r.DryRun && r.rebuilt }
 
 // note records a finding. Its Path is relative to the root.
 func (r *run) note(f Finding) {
-	f.Path = r.store.Abs(f.Path)
-	r.store.Log.Debug("fsck", "found", f.Kind, "path", f.Path, "key", f.Key, "detail", f.Detail, "repaired", f.Repaired)
+	f.Path = r.engine.Root.Abs(f.Path)
+	r.engine.Root.Log.Debug("fsck", "found", f.Kind, "path", f.Path, "key", f.Key, "detail", f.Detail, "repaired", f.Repaired)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.report.add(f); !f.Repaired {
+	if r.report.add(f, &r.listed); !f.Repaired {
 		r.open[f.Kind]++
 	}
 }

@@ -25,7 +25,7 @@ func (r *run) checkIndex(ctx context.Context) error {
 	if r.IfDue {
 		ctx = context.WithoutCancel(ctx) // The next run would have to start over.
 	}
-	audit, err := r.audit()
+	audit, err := r.audit(ctx)
 	switch {
 	case errors.Is(err, query.ErrDamaged):
 		f := Finding{Kind: BadIndex, Path: tree.Database, Detail: err.Error()}
@@ -33,15 +33,15 @@ func (r *run) checkIndex(ctx context.Context) error {
 			f = Finding{Kind: BadJournal, Path: tree.Index, Detail: "the journal is missing or damaged, or it and the index are not of the same date"}
 		}
 		r.rebuilt, r.changed, audit = true, true, query.Audit{}
-		err = r.fix(f, func() error { return r.store.RebuildIndex(ctx) })
+		err = r.fix(f, func() error { return r.engine.RebuildIndex(ctx) })
 	case err != nil:
 	case audit.State.Chain != 0 && audit.Counted != audit.State.Totals:
 		have, want := audit.State.Totals, audit.Counted
 		f := Finding{Kind: WrongTotals, Path: tree.Index, Detail: fmt.Sprintf(
 			"the totals say %d entries of %d bytes, and the records %d of %d", have.Entries, have.Bytes, want.Entries, want.Bytes)}
-		err = r.fix(f, func() error { return r.store.Fold(ctx) })
+		err = r.fix(f, func() error { return r.engine.Fold(ctx) })
 	case !r.DryRun && audit.End.Offset > foldFirst:
-		err = r.store.Fold(ctx)
+		err = r.engine.Fold(ctx)
 	}
 	if err != nil {
 		return err
@@ -50,17 +50,17 @@ func (r *run) checkIndex(ctx context.Context) error {
 		r.state, r.forecast = audit.State, forecast{totals: audit.Counted, entries: map[entry.ID]outcome{}}
 		return nil
 	}
-	r.state, err = r.store.State()
+	r.state, err = r.engine.State(ctx)
 	return err
 }
 
 // audit tells a journal with a torn end from one that is being written.
-func (r *run) audit() (query.Audit, error) {
-	audit, err := r.store.Audit()
+func (r *run) audit(ctx context.Context) (query.Audit, error) {
+	audit, err := r.engine.Audit(ctx)
 	if err == nil && audit.Torn {
 		end := audit.End
 		time.Sleep(tornWait)
-		if audit, err = r.store.Audit(); err == nil && audit.Torn && audit.End == end {
+		if audit, err = r.engine.Audit(ctx); err == nil && audit.Torn && audit.End == end {
 			err = errors.Join(query.ErrDamaged, journal.ErrDamaged)
 		}
 	}

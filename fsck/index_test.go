@@ -16,10 +16,11 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/fsck"
+	"github.com/fcache/fcache/internal/engine"
+	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/settings"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )
@@ -35,10 +36,10 @@ func (f *fixture) journal(active bool) string {
 }
 
 func (f *fixture) changeState(change func(*journal.State)) {
-	s, err := store.Open(f.dir, store.Options{LockTimeout: time.Minute})
+	s, err := engine.Open(context.Background(), f.dir, engine.Options{LockTimeout: time.Minute})
 	must(f.T, err)
 	defer s.Close()
-	must(f.T, s.Write(context.Background(), func(tx *store.Tx) error {
+	must(f.T, s.Write(context.Background(), func(tx *txn.Tx) error {
 		change(&tx.State)
 		return tx.Save()
 	}))

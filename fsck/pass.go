@@ -5,9 +5,10 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/fcache/fcache/internal/engine/layout"
+	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/tree"
 )
 
@@ -20,18 +21,15 @@ const maxPasses = 5
 // passes goes over the cache until nothing has overtaken it.
 func (r *run) passes(ctx context.Context) error {
 	r.tagLost = r.lacksTag()
-	if !r.DryRun {
-		lock, err := r.store.HoldResync(ctx, -1)
-		if r.IfDue && err != nil && ctx.Err() != nil {
-			if lock, err = r.store.HoldResync(context.WithoutCancel(ctx), 0); err != nil {
-				err = ctx.Err()
-			}
-		}
-		if err != nil {
-			return err
-		}
-		defer lock.Unlock() //nolint:errcheck // Two runs at once would only repeat each other's work.
+	if r.DryRun {
+		return r.repeat(ctx)
+	} else if err := ctx.Err(); err != nil && !r.IfDue {
+		return err
 	}
+	return r.engine.Holding(ctx, layout.ResyncLock, func() error { return r.repeat(ctx) })
+}
+
+func (r *run) repeat(ctx context.Context) error {
 	for n := 1; ; n++ {
 		err := r.pass(ctx, n == 1)
 		if n == maxPasses || !errors.Is(err, errOvertaken) && !errors.Is(err, query.ErrDamaged) {
@@ -46,12 +44,12 @@ func (r *run) passes(ctx context.Context) error {
 // pass goes over the whole cache once.
 func (r *run) pass(ctx context.Context, first bool) (err error) {
 	if r.IfDue {
-		if r.state, err = r.store.State(); err != nil || !r.state.Has(journal.ResyncDue) {
+		if r.state, err = r.engine.State(context.WithoutCancel(ctx)); err != nil || !r.state.Has(journal.ResyncDue) {
 			r.report.Entries, r.report.Bytes = r.state.Totals.Entries, r.state.Totals.Bytes
 			return err
 		}
 	}
-	r.settings, r.dir = r.store.KnownSettings(), r.store.Dir()
+	r.settings, r.dir = r.engine.Root.Config().Settings, r.engine.Root.Config().Dir
 	if err := r.checkRoot(); err != nil {
 		return err
 	}
@@ -77,7 +75,7 @@ func (r *run) checkDepth(ctx context.Context) error {
 	f := Finding{Kind: BadLayout, Path: tree.Data, Detail: fmt.Sprintf("the change of depth from %d to %d is not finished", set.PreviousDepth, set.Depth)}
 	return r.fix(f, func() error {
 		set.PreviousDepth = -1
-		return r.store.Relay(ctx)
+		return r.engine.MigrateDepth(ctx)
 	})
 }
 
@@ -91,35 +89,35 @@ func (r *run) conclude(ctx context.Context) error {
 		return nil
 	}
 	if r.changed || r.state.Has(journal.ResyncDue) {
-		if err := r.store.Fold(context.WithoutCancel(ctx)); err != nil {
+		if err := r.engine.Fold(context.WithoutCancel(ctx)); err != nil {
 			return err
 		}
 	}
-	return r.store.Write(context.WithoutCancel(ctx), r.endResync)
+	return r.engine.Write(context.WithoutCancel(ctx), r.endResync)
 }
 
 // reshaped reports whether the depth or the umask may have changed during a dry
 // run, which holds no lock against that.
 func (r *run) reshaped() bool {
-	if now, err := r.store.Settings(); err == nil && (now.Depth != r.settings.Depth || now.Umask != r.settings.Umask) {
+	if now, err := r.engine.Root.Current(); err == nil && (now.Depth != r.settings.Depth || now.Umask != r.settings.Umask) {
 		return true
 	}
 	if r.state.Chain == 0 {
 		return false
 	}
-	st, err := r.store.PeekState()
+	st, err := txn.Peek(r.engine.Root)
 	return err == nil && st.Epoch != r.state.Epoch && !r.sameRound(&st)
 }
 
 func (r *run) checkLimits(ctx context.Context) (err error) {
-	if t := r.state.Totals; r.store.OverLimit(t) {
+	if t := r.state.Totals; r.engine.Root.Config().Excess(t).Positive() {
 		f := Finding{Kind: OverLimit, Path: ".", Detail: fmt.Sprintf("it holds %d entries of %d bytes", t.Entries, t.Bytes)}
-		err = r.fix(f, func() error { return r.store.Trim(ctx) })
+		err = r.fix(f, func() error { return r.engine.Trim(ctx) })
 	} else if !r.DryRun {
-		err = r.store.Trim(ctx) // For min-free.
+		err = r.engine.Trim(ctx) // For min-free.
 	}
 	if err == nil && !r.DryRun {
-		r.state, err = r.store.State()
+		r.state, err = r.engine.State(context.WithoutCancel(ctx))
 	}
 	r.report.Entries, r.report.Bytes = r.state.Totals.Entries, r.state.Totals.Bytes
 	return err
@@ -129,7 +127,7 @@ func (r *run) sameRound(st *journal.State) bool {
 	return st.Chain == r.state.Chain && st.ResyncRound == r.state.ResyncRound
 }
 
-func (r *run) endResync(tx *store.Tx) error {
+func (r *run) endResync(tx *txn.Tx) error {
 	st := &tx.State
 	if !r.sameRound(st) {
 		return errOvertaken

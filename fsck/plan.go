@@ -5,9 +5,10 @@ import (
 	"io/fs"
 	"slices"
 
+	"github.com/fcache/fcache/internal/engine"
+	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/system/fsys"
 )
 
@@ -41,9 +42,9 @@ type plan struct {
 	// first, if set, is a step in the tree that the index need not hear of.
 	first func() error
 	// change, if set, gets its ID and Old from the subject.
-	change *store.Change
+	change *txn.Change
 	// draft, if set, is the file that change installs.
-	draft *store.Draft
+	draft *engine.Draft
 	// intruder, if it has a name, is another key's file that change sets aside.
 	intruder stray
 	// again says that the repair only clears the way for another.
@@ -61,8 +62,10 @@ func (p *plan) discard() {
 type planner func(subject) (*plan, error)
 
 const (
-	// batchSize entries are confirmed and repaired together.
-	batchSize = 2048
+	// batchSize entries, or batchBytes of their headers, are confirmed and repaired
+	// together.
+	batchSize  = 2048
+	batchBytes = 4 << 20
 	// maxTries bounds the race with writers that keep changing an entry.
 	maxTries = 6
 )
@@ -108,27 +111,17 @@ func (w *walk) attempt(ids []entry.ID, f planner) (again []entry.ID, err error) 
 	return w.carryOut(plans, watch)
 }
 
-func (w *walk) find(ids []entry.ID) (map[entry.ID]journal.Record, *store.Watch, error) {
+func (w *walk) find(ids []entry.ID) (map[entry.ID]journal.Record, *txn.Watch, error) {
 	if w.blind() {
 		return nil, nil, nil
 	}
-	return w.store.Find(ids)
+	return w.engine.Find(w.ctx, ids)
 }
 
 // carryOut applies the plans that still hold, and returns the entries that
 // need another look.
-func (w *walk) carryOut(plans []*plan, watch *store.Watch) (again []entry.ID, err error) {
-	var valid []*plan
-	if w.DryRun {
-		valid, err = w.recheck(plans, watch)
-	} else {
-		err = w.store.Repair(w.ctx, func(tx *store.Tx) (err error) {
-			if valid, err = w.recheck(plans, watch); err != nil {
-				return err
-			}
-			return apply(tx, valid)
-		})
-	}
+func (w *walk) carryOut(plans []*plan, watch *txn.Watch) (again []entry.ID, err error) {
+	valid, err := w.confirm(slices.Clone(plans), watch)
 	if err != nil {
 		return nil, err
 	}
@@ -144,32 +137,52 @@ func (w *walk) carryOut(plans []*plan, watch *store.Watch) (again []entry.ID, er
 	return again, nil
 }
 
-// recheck returns the plans whose entries and files are as they were.
-func (w *walk) recheck(plans []*plan, watch *store.Watch) (_ []*plan, err error) {
-	outdated := func(*plan) bool { return false }
-	if watch != nil {
-		watch.Update(w.store)
-		outdated = func(p *plan) bool { return watch.Touched(p.id) }
-	}
-	if watch != nil && watch.Lost() {
-		// A fold has dropped what was written since, so the records must tell.
-		ids := make([]entry.ID, len(plans))
-		for i, p := range plans {
-			ids[i] = p.id
+// confirm applies, and returns, the plans whose entries and files are as they were.
+func (w *walk) confirm(plans []*plan, watch *txn.Watch) (_ []*plan, err error) {
+	var lost bool
+	recheck := func(tx *txn.Tx) error {
+		if watch != nil {
+			if watch.Update(w.engine.Root.Config().Journal); watch.Lost() && !lost {
+				lost = true
+				return nil
+			}
 		}
-		var records map[entry.ID]journal.Record
-		if records, watch, err = w.find(ids); err != nil {
+		lost = false
+		plans = slices.DeleteFunc(plans, func(p *plan) bool {
+			return watch != nil && watch.Touched(p.id) || slices.ContainsFunc(p.seen, w.differs)
+		})
+		if w.DryRun {
+			return nil
+		}
+		return apply(tx, plans)
+	}
+	for {
+		if w.DryRun {
+			err = recheck(nil)
+		} else {
+			err = w.engine.Repair(w.ctx, recheck)
+		}
+		if err != nil || !lost {
+			return plans, err
+		}
+		if plans, watch, err = w.unchanged(plans); err != nil {
 			return nil, err
 		}
-		watch.Update(w.store)
-		outdated = func(p *plan) bool {
-			now, indexed := records[p.id]
-			return watch.Touched(p.id) || indexed != (p.record != nil) || indexed && !now.Same(&p.record.Header)
-		}
 	}
-	return slices.DeleteFunc(slices.Clone(plans), func(p *plan) bool {
-		return outdated(p) || slices.ContainsFunc(p.seen, w.differs)
-	}), nil
+}
+
+// unchanged returns the plans whose records are as they were, and a new watch. It
+// is for when a fold has dropped what the old one had still to read.
+func (w *walk) unchanged(plans []*plan) ([]*plan, *txn.Watch, error) {
+	ids := make([]entry.ID, len(plans))
+	for i, p := range plans {
+		ids[i] = p.id
+	}
+	records, watch, err := w.find(ids)
+	return slices.DeleteFunc(plans, func(p *plan) bool {
+		now, indexed := records[p.id]
+		return indexed != (p.record != nil) || indexed && !now.Same(&p.record.Header)
+	}), watch, err
 }
 
 // account reports a plan that was carried out, or in a dry run would have been.
@@ -189,8 +202,8 @@ func (w *walk) account(p *plan) bool {
 
 // apply makes the changes to the index alone in one step, and each that moves
 // a file in its own, so that a file that cannot be moved stops no other repair.
-func apply(tx *store.Tx, plans []*plan) error {
-	var together []store.Change
+func apply(tx *txn.Tx, plans []*plan) error {
+	var together []txn.Change
 	for _, p := range plans {
 		var err error
 		if p.first != nil {
@@ -199,7 +212,7 @@ func apply(tx *store.Tx, plans []*plan) error {
 		if p.change != nil && p.change.IndexOnly {
 			together = append(together, *p.change)
 		} else if p.change != nil && err == nil {
-			err = tx.Apply([]store.Change{*p.change})
+			err = tx.Apply([]txn.Change{*p.change})
 		}
 		if err != nil && !errors.Is(err, fs.ErrPermission) && !fsys.Absent(err) && !errors.Is(err, fs.ErrExist) {
 			return err
@@ -214,7 +227,7 @@ func apply(tx *store.Tx, plans []*plan) error {
 
 // differs reports whether a file, or its absence, is no longer as it was seen.
 func (w *walk) differs(c child) bool {
-	w.store.Freshen(c.name)
+	w.engine.Root.Config().Freshen(c.name)
 	now, err := w.dir.Stat(c.name)
 	if err != nil {
 		return c.info != fsys.Info{}

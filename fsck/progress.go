@@ -4,8 +4,9 @@ import (
 	"context"
 	"sync"
 
+	"github.com/fcache/fcache/internal/engine/txn"
+	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/journal"
-	"github.com/fcache/fcache/internal/store"
 )
 
 // progress tells the caller, and the next run, how far this one has got.
@@ -28,8 +29,9 @@ func (p *progress) advance(work int) {
 	}
 }
 
-func (p *progress) finish(i int) error {
+func (p *progress) finish(ctx context.Context, i int) error {
 	p.advance(compareCost)
+	wait.Renew(ctx)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.done[i] = true
@@ -40,7 +42,7 @@ func (p *progress) finish(i int) error {
 	if p.DryRun || !p.state.Has(journal.ResyncDue) || p.unbroken == before {
 		return nil
 	}
-	return p.store.Write(context.Background(), func(tx *store.Tx) error {
+	return p.engine.Write(ctx, func(tx *txn.Tx) error {
 		if !p.sameRound(&tx.State) {
 			return errOvertaken
 		}

@@ -28,7 +28,7 @@ type reading struct {
 // the file's time is not the one that its writer gave it.
 func (w *walk) read(name string) (reading, error) {
 	r := reading{child: child{name: name}}
-	w.store.Freshen(name)
+	w.engine.Root.Config().Freshen(name)
 	info, err := w.dir.Stat(name) // Lest a pipe be opened.
 	if r.info = info; err == nil && info.Mode.IsRegular() {
 		err = w.readFile(&r)
@@ -44,7 +44,7 @@ func (w *walk) read(name string) (reading, error) {
 	case errors.Is(err, syscall.EIO):
 		r.damage = err // A bad sector is one entry's loss.
 	case err != nil:
-		return r, fmt.Errorf("reading %s: %w", w.store.Abs(name), err)
+		return r, fmt.Errorf("reading %s: %w", w.engine.Root.Abs(name), err)
 	}
 	return r, nil
 }

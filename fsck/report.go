@@ -65,8 +65,11 @@ type Finding struct {
 	Repaired bool
 }
 
-// maxFindings keeps a report's memory from growing with the cache.
-const maxFindings = 10_000
+// These keep a report's memory from growing with the cache.
+const (
+	maxFindings = 10_000
+	maxListed   = 16 << 20 // bytes of keys
+)
 
 // Report is what a run found and did.
 type Report struct {
@@ -75,7 +78,8 @@ type Report struct {
 	Entries, Bytes int64
 	// Counts has the number of findings of each kind.
 	Counts map[Kind]int64
-	// Findings lists the first 10,000 of them, by path.
+	// Findings lists the first 10,000 of them, by path; fewer if their keys
+	// come to 16 MiB.
 	Findings []Finding
 	// Assumed lists, as "name = value", the settings that had to be guessed.
 	Assumed []string
@@ -96,9 +100,10 @@ func (r *Report) Clean() bool {
 	return true
 }
 
-func (r *Report) add(f Finding) {
-	if r.Counts[f.Kind]++; len(r.Findings) < maxFindings {
-		r.Findings = append(r.Findings, f)
+// add counts a finding, and lists it if the keys listed so far leave room.
+func (r *Report) add(f Finding, listed *int) {
+	if r.Counts[f.Kind]++; len(r.Findings) < maxFindings && *listed < maxListed {
+		r.Findings, *listed = append(r.Findings, f), *listed+len(f.Key)
 	}
 	if !f.Repaired && f.Kind != Foreign {
 		r.Unrepaired++

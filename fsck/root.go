@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fcache/fcache/internal/engine/upkeep"
 	"github.com/fcache/fcache/internal/settings"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
@@ -73,7 +73,7 @@ func (r *run) foreign(c child) {
 // checkRoot checks what lies outside the tree, but for the entries that have
 // strayed there, which need the index.
 func (r *run) checkRoot() error {
-	if s := r.store.Salvaged; s != nil && r.report.Counts[BadSettings] == 0 {
+	if s := r.engine.Root.Salvaged; s != nil && r.report.Counts[BadSettings] == 0 {
 		r.report.Assumed = s.Assumed
 		r.note(Finding{Kind: BadSettings, Path: settings.FileName, Detail: s.Cause.Error(), Repaired: !r.DryRun})
 	}
@@ -100,7 +100,7 @@ func (r *run) checkRoot() error {
 	})
 	if err == nil && r.tagLost {
 		f := Finding{Kind: BadLayout, Path: tree.Tag, Detail: "it is missing or was changed"}
-		r.tagLost = r.fix(f, r.store.RestoreTag) != nil || r.DryRun
+		r.tagLost = r.fix(f, r.engine.Root.RestoreTag) != nil || r.DryRun
 	}
 	return err
 }
@@ -114,8 +114,8 @@ func mayBeEntry(c child, base string) bool {
 
 // lacksTag is false where a pipe or the like has the tag's name, as that stays.
 func (r *run) lacksTag() bool {
-	info, err := r.store.Dir().Stat(tree.Tag)
-	return err != nil || info.Mode.IsRegular() && !r.store.HasTag()
+	info, err := r.engine.Root.Config().Dir.Stat(tree.Tag)
+	return err != nil || info.Mode.IsRegular() && !r.engine.Root.HasTag()
 }
 
 // checkFixedDir checks the files in one of the root's directories. Strangers
@@ -141,10 +141,7 @@ func (r *run) checkFixedDir(dir string) error {
 }
 
 func (r *run) checkLeftovers(ctx context.Context) error {
-	if r.IfDue {
-		ctx = context.WithoutCancel(ctx) // The resync would stay due for a last small step.
-	}
-	return r.store.Sweep(ctx, r.DryRun, func(l store.Leftover) {
+	sweep := upkeep.Sweep{Root: r.engine.Root, DryRun: r.DryRun, Report: func(l upkeep.Leftover) {
 		if l.Foreign {
 			if info, err := r.dir.Stat(l.Name); err == nil {
 				r.foreign(child{l.Name, info})
@@ -153,5 +150,9 @@ func (r *run) checkLeftovers(ctx context.Context) error {
 		}
 		f := Finding{Kind: Leftover, Path: l.Name, Detail: "a process that died left it", Repaired: !r.DryRun && l.Err == nil}
 		r.note(failed(f, l.Err))
-	})
+	}}
+	if err := sweep.Quick(); err != nil || r.IfDue { // A caller may be waiting for the resync.
+		return err
+	}
+	return sweep.Slow(ctx)
 }

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/store"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
@@ -132,15 +132,22 @@ type candidate struct {
 
 func (w *walk) flushStrays() error {
 	var sound []candidate
+	held := 0
 	for _, s := range w.strays {
 		switch file, err := w.read(s.name); {
 		case err != nil:
 			return err
 		case file.exists && file.damage == nil && file.unreadable == nil:
 			file.header.Meta = nil
-			sound = append(sound, candidate{s, file})
+			sound, held = append(sound, candidate{s, file}), held+file.header.Memory()
 		case file.exists:
 			w.unsoundStray(file)
+		}
+		if held >= batchBytes {
+			if err := w.adopt(sound); err != nil {
+				return err
+			}
+			sound, held = nil, 0
 		}
 	}
 	if err := w.adopt(sound); err != nil {
@@ -233,7 +240,7 @@ func (w *walk) planStray(s subject, c candidate) (*plan, error) {
 		p.Kind, p.Detail = Duplicate, "its key has an entry that is at least as new"
 		p.first = func() error { return w.dir.Remove(file.name) }
 	default:
-		p.change = &store.Change{Record: recordOf(file.header, s.record), From: file.name}
+		p.change = &txn.Change{Record: recordOf(file.header, s.record), Place: func(dir fsys.Dir, home string) error { return dir.Move(file.name, home) }}
 		p.first = func() error {
 			_ = w.dir.Conform(file.name, file.info) // Another user's file is adopted all the same.
 			return nil

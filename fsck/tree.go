@@ -79,7 +79,7 @@ func (r *run) checkTree(ctx context.Context) error {
 		if err := w.compare(parts[i]); err != nil {
 			return err
 		}
-		return p.finish(i)
+		return p.finish(w.ctx, i)
 	}
 	steps := []func(*walk, int) error{search, compare}
 	if r.IfDue { // Each part is done in one go, for the next run to start after.
@@ -133,8 +133,10 @@ type walk struct {
 	*run
 	ctx      context.Context
 	suspects []entry.ID
-	strays   []stray
-	emptied  []string // stray directories, to be removed once the strays are gone
+	// suspectBytes is the most that their headers can take.
+	suspectBytes int64
+	strays       []stray
+	emptied      []string // stray directories, to be removed once the strays are gone
 }
 
 // hasLevels reports whether the directories at a level hold others.

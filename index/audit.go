@@ -16,6 +16,9 @@ func (x *Index) Audit() (audit query.Audit, err error) {
 		if audit.Reading, err = x.journal.Read(t.unfolded(), p.apply); err != nil {
 			return err
 		}
+		if err := x.journal.CheckIdle(audit.End); err != nil {
+			return err
+		}
 		if err := auditTables(t, &p); err != nil {
 			return err
 		}

@@ -5,9 +5,13 @@ import (
 	"slices"
 	"time"
 
+	"go.etcd.io/bbolt"
+
+	"github.com/fcache/fcache/internal/boltfile"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // A fold is cut into transactions, to bound both the pages that bbolt holds in
@@ -18,6 +22,8 @@ const (
 	recordCost = 8
 	removeCost = 2
 	pushCost   = 1
+	// bytesPerCost charges for a long record.
+	bytesPerCost = 512
 	// adoptedCost is pushCost in a resync, whose entries are of all ages.
 	adoptedCost = 4
 	// handOver lets a waiter take the index lock between two transactions.
@@ -52,7 +58,24 @@ func (x *Index) Fold(segment journal.Position, salvage bool) (journal.State, jou
 			time.Sleep(handOver)
 		}
 	}
+	if errors.Is(err, boltfile.ErrBusy) && f.planned {
+		err = x.finishOnCopy(&f)
+	}
 	return reading.State, f.totals, x.explain(err)
+}
+
+// finishOnCopy gets a fold past readers that do not leave. They keep the old file.
+func (x *Index) finishOnCopy(f *fold) error {
+	err := x.replace(x.copyDatabase, func(db *bbolt.DB) (err error) {
+		for err == nil && !f.done {
+			err = db.Update(func(tx *bbolt.Tx) error { return changeTables(tx, f.step) })
+		}
+		return err
+	})
+	if fsys.Full(err) {
+		return boltfile.ErrBusy // Nothing is to be evicted for a way round.
+	}
+	return err
 }
 
 // fold is the work left to apply one segment. The heaps go first and the
@@ -64,7 +87,7 @@ type fold struct {
 	remove, place [query.Orders][]query.Ranked
 	ids           []entry.ID
 	totals        journal.Totals
-	done          bool
+	planned, done bool
 	pushCost      int
 }
 
@@ -82,7 +105,7 @@ func (f *fold) plan(t *tables) error {
 	if err := f.follows(t); err != nil {
 		return err
 	}
-	f.ids = f.sortedIDs()
+	f.planned, f.ids = true, f.sortedIDs()
 	for i, id := range f.ids {
 		tr, err := f.transition(t, &f.ids[i])
 		if err != nil {
@@ -131,10 +154,12 @@ func (f *fold) step(t *tables) error {
 			}
 		}
 	}
-	for ; budget > 0 && len(f.ids) > 0; budget, f.ids = budget-recordCost, f.ids[1:] {
-		if err := f.store(t, &f.ids[0]); err != nil {
+	for ; budget > 0 && len(f.ids) > 0; f.ids = f.ids[1:] {
+		size, err := f.store(t, &f.ids[0])
+		if err != nil {
 			return err
 		}
+		budget -= recordCost + size/bytesPerCost
 	}
 	if f.done = budget > 0; f.done {
 		t.Folded, f.totals = f.segment.Seq, t.Totals
@@ -142,16 +167,18 @@ func (f *fold) step(t *tables) error {
 	return nil
 }
 
-func (f *fold) store(t *tables, id *entry.ID) error {
+// store changes a record, and returns its length before or after, whichever is more.
+func (f *fold) store(t *tables, id *entry.ID) (size int, err error) {
 	tr, err := f.transition(t, id)
 	if err != nil {
-		return err
+		return 0, err
 	}
+	c := f.changes[*id]
 	switch t.Totals = tr.applyTo(t.Totals); {
 	case tr.is:
-		return t.records.Put(id[:], f.changes[*id].encode(id, tr.base, tr.now.Used))
+		err = t.records.Put(id[:], c.encode(id, tr.base, tr.now.Used))
 	case tr.was:
-		return t.finder.Delete() // It is at the record.
+		err = t.finder.Delete() // It is at the record.
 	}
-	return nil
+	return max(len(tr.base), len(c.record)), err
 }

@@ -29,7 +29,8 @@ import (
 
 // Index is the index of one cache. It is safe for concurrent use, but only the
 // holder of the cache's fold lock may call Fold, Rebuild and Compact. Errors
-// that a resync would mend match query.ErrDamaged.
+// that a resync would mend match query.ErrDamaged. It does not wait for bbolt's
+// own lock, but fails with boltfile.ErrBusy.
 type Index struct {
 	journal journal.Files
 	dir     fsys.Dir
@@ -62,10 +63,7 @@ func (x *Index) explain(err error) error {
 	case err == nil || errors.Is(err, query.ErrDamaged):
 		return err
 	case errors.Is(err, boltfile.ErrDamaged), errors.Is(err, heap.ErrDamaged), errors.Is(err, journal.ErrDamaged),
-		errors.Is(err, fs.ErrNotExist),
-		// A host that died or was paused can keep bbolt's own lock for good.
-		// Only a new file gets round that, and shuts the host out too.
-		x.shared && errors.Is(err, boltfile.ErrBusy):
+		errors.Is(err, fs.ErrNotExist):
 		return fmt.Errorf("%w: %w", query.ErrDamaged, err)
 	}
 	return err
@@ -83,11 +81,14 @@ func (x *Index) locked(f func(check func() error) error) error {
 	return f(l.Check)
 }
 
-// inspect reads the database without the index lock, as the holder of the fold
-// lock may: nobody else changes it.
-func (x *Index) inspect(deep bool, f func(*tables) error) error {
+// inspect reads the database under bbolt's shared lock alone. That is enough on
+// one host, and for the holder of the fold lock.
+func (x *Index) inspect(deep bool, f func(*tables) error) error { return x.read(deep, func() {}, f) }
+
+func (x *Index) read(deep bool, opened func(), f func(*tables) error) error {
 	open := x.opener(tree.Database)
 	return x.explain(boltfile.View(open, func(tx *bbolt.Tx) error {
+		opened()
 		if err := boltfile.Check(open, deep); err != nil {
 			return err
 		}
@@ -99,38 +100,73 @@ func (x *Index) inspect(deep bool, f func(*tables) error) error {
 	}))
 }
 
-// view reads the database and the journal behind it. The segments that the
-// database lacks cannot be dropped while f runs. f may be run more than once.
+// view reads the database and the journal behind it. f may be run more than once.
 func (x *Index) view(deep bool, f func(*tables) error) (err error) {
-	if x.lock != nil {
-		return x.locked(func(func() error) error { return x.inspect(deep, f) })
+	if x.lock == nil {
+		// What looks like damage may be a change that another host is making.
+		for pause := time.Millisecond; pause < 100*time.Millisecond; pause *= 4 {
+			if err = x.inspect(deep, f); !errors.Is(err, query.ErrDamaged) {
+				break
+			}
+			time.Sleep(pause)
+		}
+		return err
 	}
-	// Without the lock, what looks like damage may be a database being replaced.
-	for pause := time.Millisecond; pause < 100*time.Millisecond; pause *= 4 {
-		if err = x.inspect(deep, f); !errors.Is(err, query.ErrDamaged) {
+	// A database that has been replaced may find its part of the journal dropped.
+	for range 3 {
+		if err = x.viewInTurn(deep, f); !errors.Is(err, journal.ErrDamaged) {
 			break
 		}
-		time.Sleep(pause)
 	}
 	return err
 }
 
+// viewInTurn holds the index lock only to get in, unless other hosts have to be kept
+// out. So a reader that is slow or stopped holds up no other.
+func (x *Index) viewInTurn(deep bool, f func(*tables) error) error {
+	l, err := x.lock()
+	if err != nil {
+		return err
+	}
+	defer l.Unlock() //nolint:errcheck // A reader changes nothing.
+	return x.read(deep, func() {
+		if !x.shared {
+			_ = l.Unlock()
+		}
+	}, f)
+}
+
 // update changes the database, which a deep check has passed, in one synced
-// transaction.
+// transaction. New readers queue at the index lock, and those who are in get about
+// as long as a copy of the database would take. Then it fails with boltfile.ErrBusy.
 func (x *Index) update(f func(*tables) error) error {
+	const least, bytesPerMillisecond = 20, 1 << 20
 	return x.locked(func(check func() error) error {
-		return x.explain(boltfile.Update(x.opener(tree.Database), func(tx *bbolt.Tx) error {
-			t, err := openTables(tx)
-			if err == nil {
-				err = f(t)
+		for waited := int64(0); ; waited++ {
+			err := boltfile.Update(x.opener(tree.Database), func(tx *bbolt.Tx) error {
+				if err := changeTables(tx, f); err != nil {
+					return err
+				}
+				return check()
+			})
+			if !errors.Is(err, boltfile.ErrBusy) {
+				return x.explain(err)
 			}
-			if err == nil {
-				err = t.saveMeta()
-			}
-			if err != nil {
+			if info, _ := x.dir.Stat(tree.Database); waited > least+info.Size/bytesPerMillisecond {
 				return err
 			}
-			return check()
-		}))
+			time.Sleep(time.Millisecond)
+		}
 	})
+}
+
+func changeTables(tx *bbolt.Tx, f func(*tables) error) error {
+	t, err := openTables(tx)
+	if err == nil {
+		err = f(t)
+	}
+	if err != nil {
+		return err
+	}
+	return t.saveMeta()
 }

@@ -6,6 +6,9 @@ import (
 	"github.com/fcache/fcache/internal/query"
 )
 
+// pageMemory ends a page of long records early.
+const pageMemory = 8 << 20
+
 // Scan returns the next page of a scan. An entry that exists throughout the
 // scan is on exactly one page.
 func (x *Index) Scan(s *query.Scan) (query.Page, error) {
@@ -40,12 +43,13 @@ func scanPage(t *tables, p *pending, s *query.Scan) (query.Page, error) {
 		share := max(t.Totals.Entries, 0) / 256 * (int64(s.To[0]-s.From[0]) + 1)
 		page.Rows = make([]query.Row, 0, min(share+share/8, int64(s.Limit)))
 	}
+	held := 0
 	var row query.Row // Declared once, as Keep makes it escape.
 	add := func(id entry.ID, c change, base []byte) (err error) {
 		var exists bool
 		row.ID = id
 		if row.Record, exists, err = c.over(base, s.Brief); exists && (s.Keep == nil || s.Keep(&row.Record)) {
-			page.Rows = append(page.Rows, row)
+			page.Rows, held = append(page.Rows, row), held+row.Memory()
 		}
 		return err
 	}
@@ -74,10 +78,12 @@ func scanPage(t *tables, p *pending, s *query.Scan) (query.Page, error) {
 			if err == nil {
 				err = add(id, c, base)
 			}
-			if rows++; rows == s.Limit {
+			rows++
+			full := rows == s.Limit || held >= pageMemory
+			if full {
 				page.Through = id
 			}
-			return rows < s.Limit, err
+			return !full, err
 		})
 		if err != nil {
 			return page, err

@@ -12,12 +12,14 @@ import (
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
 
 const (
-	// copyBatch rows make one transaction of a rebuild.
+	// copyBatch rows, or copyBytes of them, make one transaction of a rebuild.
 	copyBatch = 16384
+	copyBytes = 4 << 20
 	// sortBatch rows of a heap are sorted at a time, in 24 MiB.
 	sortBatch = 512 << 10
 	// copyFill leaves room in each page of records, or the next few folds
@@ -31,7 +33,7 @@ const (
 // position. With salvage set it keeps the old records that can be read, for
 // the times of last use that the entry files lack; a resync must follow.
 func (x *Index) Rebuild(from journal.Position, salvage bool) error {
-	return x.replace(context.Background(), meta{Chain: from.Chain, Folded: from.Seq - 1}, func(db *bbolt.DB) error {
+	return x.rewrite(context.Background(), meta{Chain: from.Chain, Folded: from.Seq - 1}, func(db *bbolt.DB) error {
 		if !salvage {
 			return nil
 		}
@@ -51,20 +53,12 @@ func (x *Index) Compact(ctx context.Context, always bool) error {
 		return err
 	}
 	m.Totals = journal.Totals{}
-	return x.replace(ctx, m, func(db *bbolt.DB) error { return x.copyRecords(ctx, db, false) })
+	return x.rewrite(ctx, m, func(db *bbolt.DB) error { return x.copyRecords(ctx, db, false) })
 }
 
-// replace builds a database from the records that fill puts in it, and renames
-// it into place. After an error the old one is as it was.
-func (x *Index) replace(ctx context.Context, m meta, fill func(*bbolt.DB) error) error {
-	name := tree.TempName(tree.Temp + "/")
-	if err := x.dir.MakeDirs(tree.Temp); err != nil {
-		return err
-	}
-	if err := x.dir.WriteNew(name, nil, false); err != nil {
-		return err
-	}
-	err := boltfile.Build(x.opener(name), func(db *bbolt.DB) error {
+// rewrite replaces the database with one of the records that fill puts in it.
+func (x *Index) rewrite(ctx context.Context, m meta, fill func(*bbolt.DB) error) error {
+	return x.replace(func(fsys.File) error { return nil }, func(db *bbolt.DB) error {
 		err := db.Update(func(tx *bbolt.Tx) error { return createTables(tx, m) })
 		if err == nil {
 			err = fill(db)
@@ -74,6 +68,22 @@ func (x *Index) replace(ctx context.Context, m meta, fill func(*bbolt.DB) error)
 		}
 		return err
 	})
+}
+
+// replace makes a new database, as bytes and then through bbolt, and renames it
+// into place. After an error the old one is as it was.
+func (x *Index) replace(begin func(fsys.File) error, build func(*bbolt.DB) error) error {
+	name := tree.TempName(tree.Temp + "/")
+	if err := x.dir.MakeDirs(tree.Temp); err != nil {
+		return err
+	}
+	f, err := x.dir.NewFile(name)
+	if err != nil {
+		return err
+	}
+	if err = errors.Join(begin(f), f.Close()); err == nil {
+		err = boltfile.Build(x.opener(name), build)
+	}
 	if err == nil {
 		err = x.locked(func(func() error) error { return x.dir.Rename(name, tree.Database) })
 	}
@@ -81,6 +91,25 @@ func (x *Index) replace(ctx context.Context, m meta, fill func(*bbolt.DB) error)
 		_ = x.dir.Remove(name)
 	}
 	return err
+}
+
+func (x *Index) copyDatabase(to fsys.File) error {
+	from, err := x.dir.Open(tree.Database, fsys.Read)
+	if err != nil {
+		return err
+	}
+	defer from.Close()
+	buf := entry.BorrowChunk()
+	defer entry.ReturnChunk(buf)
+	for at := int64(0); ; at += entry.ChunkSize {
+		n, err := from.ReadAt(buf[:], at)
+		if err == nil {
+			err = to.WriteAt(buf[:n], at)
+		}
+		if err != nil || n < len(buf) {
+			return err
+		}
+	}
 }
 
 func inTables(run func(func(*bbolt.Tx) error) error, f func(*tables) error) error {
@@ -103,12 +132,14 @@ type storedRow struct {
 func (x *Index) copyRecords(ctx context.Context, db *bbolt.DB, salvage bool) error {
 	for from, more := (entry.ID{}), true; more; {
 		var rows []storedRow
-		opened := false
+		opened, size := false, 0
+		full := func() bool { return len(rows) == copyBatch || size >= copyBytes }
 		err := x.inspect(false, func(t *tables) error {
 			opened = true
 			return t.scan(from, func(id entry.ID, record []byte) (bool, error) {
 				rows = append(rows, storedRow{id, append(make([]byte, 0, len(record)+4), record...)})
-				return len(rows) < copyBatch, nil
+				size += len(record)
+				return !full(), nil
 			})
 		})
 		if len(rows) > 0 {
@@ -117,8 +148,8 @@ func (x *Index) copyRecords(ctx context.Context, db *bbolt.DB, salvage bool) err
 		switch {
 		case err == nil:
 			from, more = from.Next()
-			more = more && len(rows) == copyBatch
-		case salvage && errors.Is(err, query.ErrDamaged):
+			more = more && full()
+		case salvage && (errors.Is(err, query.ErrDamaged) || x.shared && errors.Is(err, boltfile.ErrBusy)):
 			from, more = entry.LastWithPrefix(from[0]).Next()
 			more = more && opened
 		default:

@@ -42,6 +42,11 @@ func (l *locker) newLocalLock(name string, access int) *localLock {
 }
 
 func (l *locker) lockLocal(ctx context.Context, name string, w *wait) (*localLock, error) {
+	dir, err := l.openDir() // The file is opened by its path, which must lead through no link.
+	if err != nil {
+		return nil, err
+	}
+	dir.close()
 	for {
 		if lock, err := l.tryLocal(name); lock != nil || err != nil {
 			return lock, err

@@ -34,7 +34,7 @@ type Options struct {
 	// removed when it is released.
 	Transient bool
 	// Root is a directory above the Locker's. No symbolic link below it is
-	// followed to create or remove a file. Empty means the parent directory.
+	// followed to create, lock or remove a file. Empty means the parent directory.
 	Root string
 }
 

@@ -14,13 +14,13 @@ import (
 var (
 	// ErrDamaged reports a file that has to be rebuilt.
 	ErrDamaged = errors.New("database file is damaged")
-	// ErrBusy reports that someone else kept the file locked, or kept changing it.
+	// ErrBusy reports that someone else has the file locked, or kept changing it.
 	ErrBusy = errors.New("database file is in use by another program")
 )
 
-// lockTimeout bounds the wait for bbolt's own lock on the file. Callers exclude
-// each other with a lock of their own, so a holder is a stranger.
-const lockTimeout = 5 * time.Second
+// lockTimeout has bbolt try its own lock on the file once; to it, 0 is for ever.
+// Whether to wait is for the caller to say.
+const lockTimeout = time.Nanosecond
 
 // An Opener opens the existing file, and never creates it. Its errors are
 // passed on as they are.

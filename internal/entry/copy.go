@@ -1,6 +1,7 @@
 package entry
 
 import (
+	"bytes"
 	"io"
 	"io/fs"
 )
@@ -17,6 +18,25 @@ func FileSize(r io.Reader) int64 {
 	if f, ok := r.(interface{ Stat() (fs.FileInfo, error) }); ok {
 		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
 			return info.Size()
+		}
+	}
+	return 0
+}
+
+// Remaining returns how many bytes r is known to have left, or else 0.
+func Remaining(r io.Reader) int64 {
+	size := FileSize(r)
+	switch r := r.(type) {
+	case *io.LimitedReader:
+		return min(r.N, Remaining(r.R))
+	case *bytes.Buffer:
+		return int64(r.Len())
+	case interface{ Size() int64 }:
+		size = r.Size()
+	}
+	if s, ok := r.(io.Seeker); ok && size > 0 {
+		if at, err := s.Seek(0, io.SeekCurrent); err == nil {
+			return max(size-at, 0)
 		}
 	}
 	return 0

@@ -61,6 +61,16 @@ func (h *Header) Deadline() int64 {
 	return h.Expires + h.Stale
 }
 
+// Memory returns about how many bytes the header takes.
+func (h *Header) Memory() int {
+	const fixed, perTag = 152, 16
+	n := fixed + len(h.Namespace) + len(h.Key) + len(h.Meta) + len(h.Sources)
+	for _, tag := range h.Tags {
+		n += perTag + len(tag)
+	}
+	return n
+}
+
 // Same reports whether two headers came from the same write.
 func (h *Header) Same(o *Header) bool {
 	return h.Version == o.Version && h.Created == o.Created && h.Expires == o.Expires &&

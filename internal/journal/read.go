@@ -112,3 +112,23 @@ func (j Files) Read(from Position, f func(Op)) (Reading, error) {
 	}
 	return r, err
 }
+
+// CheckIdle fails with ErrDamaged unless the other file than that of end is there,
+// and is empty or holds the segment before.
+func (j Files) CheckIdle(end Position) error {
+	idle, skip := Position{Chain: end.Chain, Seq: end.Seq - 1}, func(Op) {}
+	if r, err := j.ReadSegment(idle, skip); err == nil && r.State.Has(Sealed) {
+		return nil
+	}
+	f, size, err := j.open(idle.Seq, fsys.Read) // On NFS, stat alone answers from memory.
+	if err != nil {
+		return err
+	}
+	if _ = f.Close(); size == 0 {
+		return nil
+	}
+	if now, err := j.ReadSegment(end, skip); err != nil || now.State.Has(Sealed) {
+		return nil // The file is idle no more.
+	}
+	return ErrDamaged
+}

@@ -32,6 +32,9 @@ func (t Totals) Minus(o Totals) Totals {
 	return Totals{t.Entries - o.Entries, t.Bytes - o.Bytes, t.Disk - o.Disk}
 }
 
+// Positive reports whether any part of t is above zero.
+func (t Totals) Positive() bool { return t.Entries > 0 || t.Bytes > 0 || t.Disk > 0 }
+
 // Record is what the journal and the index know of an entry: when it was last
 // used, and its header less the value's checksum, the metadata and the sources.
 type Record struct {

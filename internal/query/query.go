@@ -20,13 +20,16 @@ type Row struct {
 	journal.Record
 }
 
+// Memory returns about how many bytes the row takes.
+func (r *Row) Memory() int { return 24 + r.Header.Memory() }
+
 // Scan asks for the records in a range of IDs, a page at a time. The index
 // moves From on with each page, and sets Done with the last.
 type Scan struct {
 	From, To entry.ID
 	// Limit is the most rows of the database that one page looks at.
 	Limit int
-	// Keep, if set, picks the records wanted. It runs under the index lock.
+	// Keep, if set, picks the records wanted. It runs while the database is open.
 	Keep func(*journal.Record) bool
 	// Brief leaves the records' names and tags out.
 	Brief bool

@@ -137,3 +137,11 @@ func Stale(err error) bool { return errors.Is(err, syscall.ESTALE) }
 func Full(err error) bool {
 	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || fullOnThisSystem(err)
 }
+
+// IgnoreAbsent returns err, unless that is Absent.
+func IgnoreAbsent(err error) error {
+	if err == nil || Absent(err) {
+		return nil
+	}
+	return err
+}

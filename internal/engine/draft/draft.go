@@ -1,0 +1,209 @@
+// Package draft writes an entry's file, with no lock held, until it is put in
+// its place.
+package draft
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+const (
+	// MaxHeld bytes of a value wait in memory. A value that stays below it is
+	// written with its header in one call.
+	MaxHeld = 64 << 10
+	// headerSlack is left in a streamed file for a header that is not known yet.
+	headerSlack = 512
+)
+
+// ErrNeedsName reports that a file could not be made, or linked, without a name.
+// A security policy may forbid that, or something lie in the way.
+var ErrNeedsName = errors.New("the file needs a temporary name")
+
+// Draft is a file being written. It is for one goroutine. A method that fails may
+// be called again, and Discard must be called in the end.
+type Draft struct {
+	Dir fsys.Dir
+	// Size and Sum are those of the value so far. Sum is for the user to keep up.
+	Size int64
+	Sum  uint32
+
+	file fsys.File
+	temp string
+	// noName says that the file is to be made with no name, which spares a
+	// small write a tenth of its time.
+	noName  bool
+	unnamed fsys.Unnamed // the file, until it has a name
+	room    int64        // for the header, before the value
+	held    []byte       // the end of the value, not in the file yet
+	beat    *heartbeat
+}
+
+// Of returns the draft of a whole value, which it does not change.
+func Of(dir fsys.Dir, value []byte, noName bool) Draft {
+	return Draft{Dir: dir, Size: int64(len(value)), Sum: entry.Checksum(0, value), held: value, noName: noName}
+}
+
+// Expect makes room for a header like h, unless the file is begun. A header
+// that outgrows its room costs a copy of the value.
+func (d *Draft) Expect(h *entry.Header) {
+	if d.file == nil {
+		like := *h
+		like.Expires = entry.Never
+		like.Encode(nil, 0)
+		d.room = (like.Len + headerSlack + journal.BlockSize - 1) / journal.BlockSize * journal.BlockSize
+	}
+}
+
+// Offset returns where in the file the next byte of the value goes.
+func (d *Draft) Offset() int64 { return d.room + d.Size }
+
+// Unwritten returns how much of the value so far the file still lacks.
+func (d *Draft) Unwritten() int64 {
+	if d.file != nil {
+		if info, err := d.file.Stat(); err == nil {
+			return d.Offset() - info.Size
+		}
+	}
+	return int64(len(d.held))
+}
+
+func (d *Draft) create() (err error) {
+	if !d.noName {
+		name := tree.TempName(tree.Temp + "/")
+		if d.file, err = d.Dir.NewFile(name); err == nil {
+			d.temp = name
+		}
+		return err
+	}
+	if d.unnamed, err = d.Dir.NewUnnamed(tree.Temp); err == nil {
+		d.file = d.unnamed
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		err = needsName(err)
+	}
+	return err
+}
+
+func needsName(err error) error {
+	if err == nil || fsys.Full(err) {
+		return err
+	}
+	return fmt.Errorf("%w: %w", ErrNeedsName, err)
+}
+
+// Spills returns how much a Write of n bytes would put on the disk.
+func (d *Draft) Spills(n int) int64 {
+	if len(d.held)+n <= MaxHeld {
+		return 0
+	}
+	return int64(len(d.held) + n)
+}
+
+// Write adds all of p to the value or, with an error, none of it.
+func (d *Draft) Write(p []byte) (int, error) {
+	if d.Spills(len(p)) > 0 {
+		if err := d.spill(); err != nil {
+			return 0, err
+		}
+	}
+	if len(p) <= MaxHeld {
+		d.held = append(d.held, p...)
+	} else if err := d.file.WriteAt(p, d.Offset()); err != nil {
+		return 0, err
+	}
+	d.Size += int64(len(p))
+	return len(p), nil
+}
+
+// spill moves what is held to the file.
+func (d *Draft) spill() error {
+	if d.file == nil {
+		if err := d.create(); err != nil {
+			return err
+		}
+		d.beat = startHeartbeat(d.file)
+	}
+	err := d.file.WriteAt(d.held, d.Offset()-int64(len(d.held)))
+	if err == nil {
+		d.held = d.held[:0]
+	}
+	return err
+}
+
+// Finish completes the file with the header h, in which it fills in the lengths
+// and the checksum. If it fails, CopyTo may still get the value back.
+func (d *Draft) Finish(h *entry.Header, sync bool) error {
+	h.Size, h.Sum = d.Size, d.Sum
+	if err := d.writeHeader(h); err != nil {
+		return err
+	}
+	d.beat.stop()
+	_ = d.file.SetModTime(h.ModTime()) // Without it, fsck only has more to read.
+	if sync {
+		return d.file.Sync()
+	}
+	return nil
+}
+
+func (d *Draft) writeHeader(h *entry.Header) error {
+	buf := entry.BorrowChunk()
+	defer entry.ReturnChunk(buf)
+	if d.file == nil {
+		if err := d.create(); err != nil {
+			return err
+		}
+		d.room = 0
+	}
+	header := h.Encode(buf[:], d.room)
+	if int64(len(d.held)) == d.Size {
+		if d.room = h.Len; d.Size <= MaxHeld {
+			return d.file.WriteAt(append(header, d.held...), 0)
+		}
+	} else if h.Len > d.room {
+		wider := Draft{Dir: d.Dir, Sum: d.Sum, room: h.Len}
+		defer wider.Discard()
+		if err := d.CopyTo(&wider); err != nil {
+			return err
+		}
+		*d, wider = wider, *d
+	}
+	if err := d.spill(); err != nil {
+		return err
+	}
+	return d.file.WriteAt(header, 0)
+}
+
+// CopyTo writes the value so far to w, and fails if the disk has not kept it.
+func (d *Draft) CopyTo(w io.Writer) error {
+	inFile := d.Size - int64(len(d.held))
+	source := &Summing{R: entry.Section(d.file, d.room, inFile)}
+	if _, err := entry.Copy(w, source, inFile); err != nil {
+		return err
+	}
+	if entry.Checksum(source.Sum, d.held) != d.Sum {
+		return errors.New("the disk did not keep what was written to it")
+	}
+	_, err := w.Write(d.held)
+	return err
+}
+
+// Summing does the checksum on the reading side of a copy, which has less to do.
+// It cuts its reads at the file's chunk boundaries, so that the page cache can
+// use large pages.
+type Summing struct {
+	R      io.Reader
+	Sum    uint32
+	Offset int64
+}
+
+func (s *Summing) Read(p []byte) (int, error) {
+	n, err := s.R.Read(p[:min(int64(len(p)), entry.ChunkSize-s.Offset%entry.ChunkSize)])
+	s.Sum, s.Offset = entry.Checksum(s.Sum, p[:n]), s.Offset+int64(n)
+	return n, err
+}

@@ -1,0 +1,101 @@
+package draft
+
+import (
+	"errors"
+	"io/fs"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+// OpenValue returns a reader of a finished draft, which outlives it. On NFS a
+// write's failure may show only at a sync.
+func (d *Draft) OpenValue(h entry.Header, sync bool) (*entry.Value, error) {
+	if int64(len(d.held)) == d.Size {
+		return entry.MemoryValue(h, d.held), nil
+	}
+	if sync {
+		if err := d.file.Sync(); err != nil {
+			return nil, err
+		}
+	}
+	f, err := d.Dir.Open(d.temp, fsys.Read)
+	if err != nil {
+		return nil, err
+	}
+	return entry.WrittenValue(h, f), nil
+}
+
+// Seal closes a finished draft, unless it would then be gone. It is called once.
+func (d *Draft) Seal() error {
+	if d.unnamed != nil {
+		return nil
+	}
+	err := d.file.Close()
+	d.file = nil
+	return err
+}
+
+// Check fails if a sealed draft's file is not there.
+func (d *Draft) Check() error {
+	_, err := d.Dir.Stat(d.temp)
+	return err
+}
+
+// Conform gives a sealed draft the mode of dir, if the umask has changed.
+func (d *Draft) Conform(dir fsys.Dir) (err error) {
+	switch {
+	case dir.Umask == d.Dir.Umask:
+	case d.unnamed != nil:
+		err = d.unnamed.Chmod(dir.FileMode())
+	default:
+		err = dir.Chmod(d.temp, dir.FileMode())
+	}
+	if err == nil {
+		d.Dir = dir
+	}
+	return err
+}
+
+// Place puts a sealed draft at home, where there is no file unless taken is set.
+//
+// Renaming over a file makes ext4 and btrfs start to write the new one out, under
+// the lock. With swap set the two change places, and the old one is then removed.
+func (d *Draft) Place(home string, taken, swap bool) error {
+	if d.unnamed != nil {
+		if !taken {
+			return needsName(d.Dir.Place(d.unnamed, home))
+		}
+		temp := tree.TempName(tree.Temp + "/") // A link cannot replace a file.
+		if err := d.Dir.Place(d.unnamed, temp); err != nil {
+			return needsName(err)
+		}
+		d.temp, d.unnamed = temp, nil
+	}
+	if taken && swap {
+		if err := d.Dir.Exchange(d.temp, home); err == nil {
+			d.Discard()
+			return nil
+		} else if !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	err := d.Dir.Move(d.temp, home)
+	if err == nil {
+		d.temp = ""
+	}
+	return err
+}
+
+// Discard removes whatever is left under the draft's name.
+func (d *Draft) Discard() {
+	d.beat.stop()
+	if d.file != nil {
+		_ = d.file.Close()
+	}
+	if d.temp != "" && d.Dir.Remove(d.temp) != nil {
+		_ = d.Dir.Remove(d.temp) // No sweep takes it while this process lives.
+	}
+	d.file, d.unnamed, d.temp = nil, nil, ""
+}

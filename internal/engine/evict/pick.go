@@ -1,0 +1,139 @@
+package evict
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/fcache/fcache/internal/engine/txn"
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/system/fsys"
+)
+
+const (
+	// MaxVictims bounds one hold of the write lock to some milliseconds.
+	MaxVictims = 256
+	// sweepPerWrite expired entries go with each write, needed or not. More
+	// than one, so that the sweep outruns the writes.
+	sweepPerWrite = 4
+)
+
+// picker chooses the entries that one hold of the write lock removes.
+type picker struct {
+	*Queue
+	tx    *txn.Tx
+	spare entry.ID
+	// need is what has still to be freed.
+	need journal.Totals
+}
+
+// pick fills q.victims with entries that free need and, if sweep is set, with a
+// few expired ones besides. more says that they are too many for one hold.
+func (q *Queue) pick(tx *txn.Tx, need journal.Totals, spare entry.ID, sweep bool) (more bool, err error) {
+	p := picker{q, tx, spare, need}
+	if q.victims = q.victims[:0]; tx.State.Has(journal.IndexLost) {
+		if need.Positive() {
+			err = ErrResyncFirst
+		}
+		return false, err
+	}
+	// While a resync is due, the index may have the expiry of a value that was replaced.
+	next, err := p.expired(sweep && !tx.State.Has(journal.ResyncDue))
+	if err == nil && p.need.Positive() {
+		err = p.byPolicy(true)
+	}
+	if err == nil {
+		tx.State.NextDeadline = next
+	}
+	return p.need.Positive(), err
+}
+
+// candidates is w.ascend without the entries that are picked or passed over.
+func (p *picker) candidates(w *window, yield func(query.Ranked) bool) {
+	for row := range w.ascend {
+		if p.passed[row.ID] {
+			delete(w.rows, row.ID)
+		} else if !slices.ContainsFunc(p.victims, func(c txn.Change) bool { return c.ID == row.ID }) && !yield(row) {
+			return
+		}
+	}
+}
+
+func (p *picker) take(row query.Ranked, counts journal.Counters) {
+	p.victims, p.need = append(p.victims, txn.Change{ID: row.ID, Old: row.Room, Counts: counts}), p.need.Minus(row.Room)
+}
+
+// expired picks expired entries, and returns the earliest deadline of the rest.
+func (p *picker) expired(sweep bool) (next int64, err error) {
+	if next = p.tx.State.NextDeadline; next == entry.Never {
+		return next, nil
+	}
+	wanted := func() bool {
+		return p.need.Positive() && len(p.victims) < MaxVictims || sweep && len(p.victims) < sweepPerWrite
+	}
+	now := time.Now().UnixNano()
+	if next > now || !wanted() {
+		return next, nil
+	}
+	w, enough := p.window(p.tx, query.ByDeadline), false
+	if next = entry.Never; w != nil {
+		p.candidates(w, func(row query.Ranked) bool {
+			if enough = row.Priority > now || !wanted(); enough || row.ID == p.spare {
+				next = min(next, row.Priority)
+			} else {
+				p.take(row, journal.Counters{Expiries: 1})
+			}
+			return !enough
+		})
+	}
+	if w == nil || !enough && !w.whole() {
+		return next, p.usedUp(p.tx, query.ByDeadline, p.need.Positive())
+	}
+	return next, nil
+}
+
+// byPolicy picks by the cache's policy. A victim that this handle has read has it
+// record its uses first; but only once, or busy readers could keep a write from
+// ever ending.
+func (p *picker) byPolicy(mayFlush bool) error {
+	order := query.ByUse
+	if p.tx.Conf.FIFO {
+		order, mayFlush = query.ByAge, false
+	}
+	w, picked, need := p.window(p.tx, order), len(p.victims), p.need
+	used, enough := false, picked == MaxVictims
+	if w != nil && !enough {
+		p.candidates(w, func(row query.Ranked) bool {
+			if row.ID != p.spare {
+				used = mayFlush && p.uses.Has(row.ID)
+				p.take(row, journal.Counters{Evictions: 1})
+			}
+			enough = !p.need.Positive() || len(p.victims) == MaxVictims
+			return !enough && !used
+		})
+	}
+	switch {
+	case used:
+		if err := p.uses.Flush(p.tx); err != nil && !fsys.Full(err) {
+			return err
+		}
+		p.victims, p.need = p.victims[:picked], need
+		return p.byPolicy(false)
+	case enough:
+	case w == nil || !w.whole():
+		return p.usedUp(p.tx, order, true)
+	case len(p.victims) == 0:
+		return ErrNoVictims
+	}
+	return nil
+}
+
+// These say what has to happen before a Plan can go on.
+var (
+	ErrMore        = errors.New("eviction needs another turn")
+	ErrSweepFirst  = errors.New("the volume is short of min-free")
+	ErrResyncFirst = errors.New("the cache's limits cannot be kept until it is resynced; run fcache fsck")
+	ErrNoVictims   = errors.New("the cache is over its limits with nothing to evict; run fcache fsck")
+)

@@ -1,0 +1,4 @@
+package engine
+
+// ScanWith is Scan with pages of any size.
+var ScanWith = (*Engine).scan

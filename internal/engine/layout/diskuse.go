@@ -1,0 +1,33 @@
+package layout
+
+import (
+	"math"
+
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+// DiskUse estimates what du would say of a cache with the given totals.
+func (r *Root) DiskUse(totals journal.Totals) (used int64) {
+	const (
+		fixedBlocks = 10 // the root, its directories and its small files
+		perName     = 56 // in a directory, whose blocks are not full
+	)
+	used = totals.Disk + r.fileSize(tree.Database) + r.JournalSize() + fixedBlocks*journal.BlockSize
+	dirs := int64(1)
+	for level := range r.Config().Depth {
+		// This is close to how many of a level's directories random IDs reach.
+		all := float64(int64(16) << (4 * level))
+		dirs = int64(all * -math.Expm1(-float64(totals.Entries)/all))
+		used += dirs * journal.BlockSize
+	}
+	return used + max(totals.Entries*perName-dirs*journal.BlockSize, 0)
+}
+
+// JournalSize returns the room that the journal takes.
+func (r *Root) JournalSize() int64 { return r.fileSize(tree.Journal(0)) + r.fileSize(tree.Journal(1)) }
+
+func (r *Root) fileSize(name string) int64 {
+	info, _ := r.FS.Stat(name) // What is not there takes nothing.
+	return (info.Size + journal.BlockSize - 1) / journal.BlockSize * journal.BlockSize
+}

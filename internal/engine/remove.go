@@ -1,0 +1,169 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"slices"
+	"time"
+
+	"github.com/fcache/fcache/internal/engine/evict"
+	"github.com/fcache/fcache/internal/engine/layout"
+	"github.com/fcache/fcache/internal/engine/loads"
+	"github.com/fcache/fcache/internal/engine/txn"
+	"github.com/fcache/fcache/internal/engine/upkeep"
+	"github.com/fcache/fcache/internal/engine/wait"
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/system/fsys"
+)
+
+const (
+	quarantineTime = 7 * 24 * time.Hour
+	// manyRemoved entries are worth a fold, which gives their room in the index back.
+	manyRemoved = 4096
+)
+
+// Delete removes an entry, if it is there.
+func (e *Engine) Delete(ctx context.Context, id entry.ID) error {
+	if e.Root.ReadOnly {
+		return layout.ErrReadOnly
+	}
+	c := e.call(ctx)
+	c.plan.Spare = id
+	return e.synced(c.retry(func() error {
+		if _, err := e.Root.Refresh(); errors.Is(err, fs.ErrNotExist) && c.taken[restoreLayout] == 0 {
+			return err
+		}
+		return e.writer.Hold(c.ctx, func(tx *txn.Tx) error {
+			old, room, err := c.current(tx)
+			if err == nil {
+				err = cancelLoad(tx, id)
+			}
+			if err != nil || !old.Exists {
+				return err
+			}
+			return tx.Apply([]txn.Change{{ID: id, Old: room}})
+		})
+	}), id)
+}
+
+// DeleteAll removes the entries that a filter picks, and returns how many. It goes
+// on past those that cannot be removed, and then fails.
+func (e *Engine) DeleteAll(ctx context.Context, f query.Filter) (int64, error) {
+	ctx = e.Limit(ctx)
+	if err := e.Write(ctx, func(tx *txn.Tx) error { return cancelLoads(tx, f) }); err != nil {
+		return 0, err
+	}
+	// An entry that the index lacks, as after a power cut, must not be left. On a
+	// full disk, removing what it has is the way out.
+	if st, err := e.State(ctx); err != nil {
+		return 0, err
+	} else if st.Has(journal.ResyncDue) {
+		if err := e.resync(ctx, false); err != nil && !fsys.Full(err) {
+			return 0, err
+		}
+	}
+	r := removal{match: f.Matches}
+	err := r.run(ctx, e)
+	return r.removed, cmp.Or(err, r.stuck)
+}
+
+func cancelLoads(tx *txn.Tx, f query.Filter) error {
+	if !tx.State.Has(journal.Loads) {
+		return nil
+	}
+	return loads.CancelAll(tx.Conf, f)
+}
+
+// Purge removes those of them that are past their deadline, and returns how
+// many. It also removes old quarantined files and what dead processes left. It
+// passes over what cannot be removed.
+func (e *Engine) Purge(ctx context.Context, f query.Filter) (int64, error) {
+	if e.Root.ReadOnly {
+		return 0, layout.ErrReadOnly
+	}
+	ctx, now := e.Limit(ctx), time.Now()
+	r := removal{counts: journal.Counters{Expiries: 1}, match: func(h *entry.Header) bool { return h.Deadline() <= now.UnixNano() && f.Matches(h) }}
+	if err := r.run(ctx, e); err != nil {
+		return r.removed, err
+	}
+	sweep := upkeep.Sweep{Root: e.Root}
+	if err := errors.Join(r.stuck, sweep.Quick(), sweep.Slow(ctx), e.Root.EmptyQuarantine(now.Add(-quarantineTime).Unix())); err != nil && ctx.Err() == nil {
+		e.Root.Log.Warn("could not purge everything", "dir", e.Root.Path, "error", err)
+	}
+	return r.removed, ctx.Err()
+}
+
+// removal removes the entries that match, as the index names them.
+type removal struct {
+	match   func(*entry.Header) bool
+	counts  journal.Counters // for each
+	removed int64
+	stuck   error // of the first that could not be
+}
+
+func (r *removal) run(ctx context.Context, e *Engine) error {
+	err := e.Scan(ctx, func(record *journal.Record) bool { return r.match(&record.Header) }, func(page query.Page) error {
+		watch := txn.WatchFrom(page.AsOf)
+		for rows := range slices.Chunk(page.Rows, evict.MaxVictims) {
+			var ids []entry.ID
+			err := ctx.Err()
+			if err == nil {
+				err = e.Write(ctx, func(tx *txn.Tx) (err error) {
+					ids, err = r.batch(tx, rows, watch)
+					return err
+				})
+			}
+			if err := e.synced(err, ids...); err != nil {
+				return err
+			}
+			wait.Renew(ctx)
+		}
+		return nil
+	})
+	if err == nil && r.removed >= manyRemoved {
+		e.shrinkIndex(ctx)
+	}
+	return err
+}
+
+// batch removes those of rows that still match.
+func (r *removal) batch(tx *txn.Tx, rows []query.Row, watch *txn.Watch) (removed []entry.ID, err error) {
+	watch.Update(tx.Conf.Journal)
+	var changes []txn.Change
+	for i := range rows {
+		id, h := rows[i].ID, &rows[i].Header
+		if watch.Touched(id) || tx.State.Has(journal.ResyncDue) {
+			now, err := tx.Current(id)
+			if r.stuck = cmp.Or(r.stuck, err); now.Whole || now.Header == nil {
+				h = now.Header
+			}
+		}
+		if h != nil && r.match(h) {
+			changes = append(changes, txn.Change{ID: id, Old: journal.TotalsOf(h), Counts: r.counts})
+		}
+	}
+	if len(changes) > 0 {
+		err = tx.Apply(changes)
+	}
+	for i := range changes {
+		if changes[i].Done {
+			removed, r.removed = append(removed, changes[i].ID), r.removed+1
+		}
+	}
+	if stuck, ok := errors.AsType[*txn.StuckError](err); ok {
+		r.stuck, err = cmp.Or(r.stuck, stuck.Err), nil
+	}
+	return removed, err
+}
+
+// shrinkIndex folds now, unless someone is in the way, so that the index gives
+// back the room of many entries.
+func (e *Engine) shrinkIndex(ctx context.Context) {
+	if err := e.Fold(wait.AtMost(ctx, wait.Moment)); err != nil {
+		e.Root.Log.Debug("could not fold the journal", "dir", e.Root.Path, "error", err)
+	}
+}

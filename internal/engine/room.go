@@ -1,0 +1,132 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/fcache/fcache/internal/engine/evict"
+	"github.com/fcache/fcache/internal/engine/layout"
+	"github.com/fcache/fcache/internal/engine/txn"
+	"github.com/fcache/fcache/internal/engine/upkeep"
+	"github.com/fcache/fcache/internal/engine/wait"
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+const (
+	// minFreed is the least that is evicted when the disk is full, as the
+	// journal and the directories need blocks too.
+	minFreed = 32 << 10
+	// slack may be evicted for a write beyond what it is known to need, or when the
+	// cache's size is not known.
+	slack = 1 << 20
+	// sweepTime is how much of the trash is emptied before a write is tried again.
+	sweepTime = 50 * time.Millisecond
+)
+
+// fullDisk is what may be evicted for when the disk is full.
+type fullDisk struct {
+	// lacks is what the try could not write, and rest what is known to follow.
+	lacks, rest int64
+	// exact says that lacks is all that the try needs.
+	exact   bool
+	evicted int64
+}
+
+// sweepForRoom frees what dead processes, and files already removed, still take.
+func (c *call) sweepForRoom() {
+	c.e.writer.Flush()
+	ctx, cancel := context.WithTimeout(c.ctx, sweepTime)
+	defer cancel()
+	sweep := upkeep.Sweep{Root: c.e.Root}
+	err := errors.Join(sweep.Temporaries(), sweep.Trash(ctx))
+	if c.plan.Swept = !errors.Is(err, context.DeadlineExceeded) || c.ctx.Err() != nil; sweep.Watching() {
+		c.e.startSweep()
+	}
+}
+
+// evictForRoom evicts from a full disk, twice as much each time. Something else may
+// be filling the disk, or the value may never fit, so one value gets half the cache
+// at the most, and nothing if it is known to need more. Where the blocks do not come
+// back, as under a snapshot, it stops soon after it has paid for itself.
+func (c *call) evictForRoom(full error) error {
+	f, round := c.full, c.taken[evictForRoom]
+	size := max(f.lacks, minFreed)
+	if round > 1 && f.exact {
+		size = minFreed
+	}
+	size <<= round - 1
+	evictor := call{e: c.e, ctx: c.ctx, blind: true, plan: evict.Plan{Spare: c.plan.Spare}}
+	err := evictor.write(func(tx *txn.Tx) error {
+		allowed := (tx.State.Totals.Disk + f.evicted + evictor.plan.Freed) / 2
+		if tx.State.Has(journal.TotalsLost) {
+			allowed = max(allowed, slack)
+		}
+		if f.evicted+size+f.rest > allowed || round > 1 && f.exact && size > slack {
+			return nil
+		}
+		return c.e.victims.Free(tx, &evictor.plan, size-evictor.plan.Freed)
+	})
+	if errors.Is(err, evict.ErrResyncFirst) || errors.Is(err, evict.ErrNoVictims) || errors.Is(err, query.ErrDamaged) {
+		err = evictor.evictFromTree(size)
+	}
+	c.e.writer.Flush()
+	c.e.Root.Log.Debug("the disk is full", "evicted_bytes", evictor.plan.Freed, "error", err)
+	if f.evicted += evictor.plan.Freed; evictor.plan.Freed == 0 {
+		return final{fmt.Errorf("the disk that holds %s is full; free some space, or set max-size or min-free: %w", c.e.Root.Path, full)}
+	}
+	return nil
+}
+
+// evictFromTree takes victims as it finds them, for when the index cannot name
+// any, and mending it takes room too.
+func (c *call) evictFromTree(size int64) error {
+	return layout.Walk(c.e.Root.FS, tree.Data, layout.AnyDepth, func(id entry.ID) error {
+		if c.plan.Freed >= size {
+			return fs.SkipAll
+		}
+		return c.write(func(tx *txn.Tx) error {
+			if old, _ := tx.Current(id); old.Whole && id != c.plan.Spare { // Else it is passed over.
+				room := journal.TotalsOf(old.Header)
+				if tx.Apply([]txn.Change{{ID: id, Old: room, Counts: journal.Counters{Evictions: 1}}}) == nil {
+					c.plan.Freed += room.Disk
+				}
+			}
+			return nil
+		})
+	})
+}
+
+// Trim evicts until the cache is within its limits.
+func (e *Engine) Trim(ctx context.Context) error {
+	c := e.resyncingCall(ctx)
+	return c.write(func(tx *txn.Tx) error {
+		before := c.plan.Freed
+		err := e.victims.Trim(tx, &c.plan)
+		if c.plan.Freed > before {
+			wait.Renew(c.ctx)
+		}
+		return err
+	})
+}
+
+// TrimSoon leaves Trim to the background, but for one hold of the lock in a small
+// cache, where that is quick and likely to be all it takes.
+func (e *Engine) TrimSoon(ctx context.Context) {
+	const small = 16 * evict.MaxVictims
+	c := e.call(wait.AtMost(e.Limit(ctx), wait.Moment))
+	err := c.write(func(tx *txn.Tx) error {
+		if tx.State.Totals.Entries > small || c.taken[evictMore] > 0 {
+			return final{evict.ErrMore}
+		}
+		return e.victims.Trim(tx, &c.plan)
+	})
+	if err != nil {
+		e.background.Start(&e.jobs.trim, "evict", e.Trim)
+	}
+}

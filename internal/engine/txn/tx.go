@@ -1,0 +1,157 @@
+package txn
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/fcache/fcache/internal/engine/layout"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/lockmode"
+)
+
+// Tx is a hold of the write lock. A Writer has one, which also keeps what it
+// knows between holds.
+type Tx struct {
+	// State is written with the next frame.
+	State journal.State
+	Root  *layout.Root
+	Conf  *layout.Config
+	// Generation changes with whatever outdates a copy of the index, other than
+	// the operations in the journal.
+	Generation int
+
+	hooks   Hooks
+	lock    lockmode.Lock
+	log     journal.Log
+	kept    keptOpen
+	freeing freeing
+
+	seen        era
+	checkedOnce bool // the checks that a handle makes once are done
+	lostLock    bool // and no resync has been asked for since
+	wrote       bool // this handle has added to the journal
+	ops         journal.Ops
+}
+
+// era is the part of the state that, when it changes, outdates what a handle
+// knows of the settings and the index.
+type era struct {
+	chain, epoch, round int64
+	resyncDue           bool
+}
+
+func eraOf(s *journal.State) era {
+	return era{s.Chain, s.Epoch, s.ResyncRound, s.Has(journal.ResyncDue)}
+}
+
+// begin finds the end of the journal and deals with whatever the last holder of
+// the lock, or an accident since, has left. It stops if the lock is of another
+// mode than the cache's, under which a sound journal can look damaged.
+func (tx *Tx) begin() (rightLock bool, err error) {
+	err = tx.log.Open(tx.Conf.Journal, fsys.Write)
+	if err != nil || eraOf(&tx.log.Last.State) != tx.seen {
+		tx.Generation++
+		if _, err := tx.Root.Reload(); err != nil {
+			return false, err
+		}
+	}
+	was := tx.Conf
+	if tx.Conf = tx.Root.Config(); tx.Conf.Lock != was.Lock {
+		return false, nil
+	} else if tx.Conf != was { // It may have been the wrong one until just now.
+		tx.log.Close()
+		err = tx.log.Open(tx.Conf.Journal, fsys.Write)
+	}
+	if errors.Is(err, journal.ErrDamaged) {
+		err = tx.restartJournal()
+	}
+	if err == nil {
+		err = tx.recover()
+	}
+	if now := eraOf(&tx.log.Last.State); err == nil && now != tx.seen {
+		tx.seen, tx.Generation = now, tx.Generation+1
+	}
+	return true, err
+}
+
+// End returns the position after the journal's last frame.
+func (tx *Tx) End() journal.Position { return tx.log.End() }
+
+// Save writes State to the journal, if it has changed.
+func (tx *Tx) Save() error {
+	if tx.State == tx.log.Last.State {
+		return nil
+	}
+	return tx.record(nil, journal.Done)
+}
+
+func (tx *Tx) record(ops journal.Ops, status journal.Status) error {
+	if err := tx.lock.Check(); err != nil {
+		return err
+	}
+	if cap(ops) > cap(tx.ops) {
+		tx.ops = ops
+	}
+	if len(ops) == 0 {
+		tx.State.Backlog += frameCost
+	}
+	if !tx.wrote {
+		tx.State.Backlog += handleCost
+	}
+	from := tx.End()
+	if err := tx.log.Append(journal.Frame{State: tx.State, Ops: ops, Status: status}); err != nil {
+		return err
+	}
+	tx.wrote = true
+	tx.hooks.Recorded(from, tx.End(), ops)
+	return nil
+}
+
+// AskResync makes a resync due, with the next frame. See journal.State.AskResync.
+func (tx *Tx) AskResync(lost journal.Flags, why string) {
+	tx.Root.Log.Info("a resync is due", "dir", tx.Root.Path, "reason", why)
+	tx.State.AskResync(lost)
+}
+
+// Configure rewrites the settings. The journal's epoch changes first, so that
+// the next holder of the lock reads them again whatever becomes of this one.
+func (tx *Tx) Configure(change func(*settings.Settings)) error {
+	old, err := tx.Root.Reload()
+	if err != nil {
+		return err
+	}
+	next := old.Settings
+	if change(&next); next == old.Settings {
+		return nil
+	}
+	if next.Depth != old.Depth {
+		next.PreviousDepth = old.Depth
+	}
+	return tx.Root.Store(next, func() error {
+		if next.Depth != old.Depth || next.Umask != old.Umask {
+			tx.State.Depth = int64(next.Depth)
+			tx.AskResync(0, "the depth or the umask is changing")
+		}
+		tx.State.Epoch++
+		return tx.Save()
+	})
+}
+
+// Peek returns the shared state without the lock. It may include a write that
+// is under way.
+func Peek(root *layout.Root) (journal.State, error) {
+	var log journal.Log
+	defer log.Close()
+	err := log.Open(root.Config().Journal, fsys.Read)
+	for pause := time.Millisecond; errors.Is(err, journal.ErrDamaged); pause *= 4 {
+		if pause > 100*time.Millisecond {
+			return journal.State{}, fmt.Errorf("%s: %w; run fcache fsck", root.Path, err)
+		}
+		time.Sleep(pause) // A frame may be half written.
+		err = log.Open(root.Config().Journal, fsys.Read)
+	}
+	return log.Last.State, err
+}

@@ -1,0 +1,73 @@
+package wait
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/fcache/fcache/lockmode"
+)
+
+// Turn lines up the goroutines of one handle. Waiting for one that is at work
+// costs a call nothing; waiting for one that is itself held up counts.
+type Turn struct {
+	name   string
+	taken  chan struct{}
+	holder atomic.Pointer[account]
+}
+
+// NewTurn returns a Turn that is free. Errors call it name.
+func NewTurn(name string) *Turn { return &Turn{name: name, taken: make(chan struct{}, 1)} }
+
+// TryTake takes the turn if it is free, for work that waits for nothing.
+func (t *Turn) TryTake() bool {
+	select {
+	case t.taken <- struct{}{}:
+		return true
+	default:
+		return false
+	}
+}
+
+// Take waits for the turn.
+func (t *Turn) Take(ctx context.Context) (err error) {
+	l := limitOf(ctx)
+	for taken := t.TryTake(); !taken; {
+		start := time.Now()
+		if taken = !l.never && t.await(ctx, Moment) == nil; taken {
+			break
+		}
+		if holder := t.holder.Load(); l.never || ctx.Err() != nil || holder != nil && holder.waiting.Load() > 0 {
+			l.spent.Add(int64(time.Since(start)))
+			if err := For(ctx, t.await); err != nil {
+				return err
+			}
+			break
+		}
+	}
+	t.holder.Store(l.account)
+	return nil
+}
+
+func (t *Turn) await(ctx context.Context, timeout time.Duration) error {
+	if t.TryTake() {
+		return nil
+	}
+	timer := time.NewTimer(timeout)
+	defer timer.Stop()
+	select {
+	case t.taken <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-timer.C:
+		return fmt.Errorf("%s: %w", t.name, lockmode.ErrTimeout)
+	}
+}
+
+// Release ends the turn.
+func (t *Turn) Release() {
+	t.holder.Store(nil)
+	<-t.taken
+}

@@ -62,7 +62,7 @@ func execute(ctx context.Context, o *options, stdout, stderr io.Writer) error {
 	} else if len(results.Rows) == 0 {
 		return fmt.Errorf("%s holds no results; run without -report first", o.results)
 	}
-	fmt.Fprint(stdout, layout().Markdown(&shown, false))
+	fmt.Fprint(stdout, layout().Terminal(&shown))
 	if o.docs == "" {
 		return failed
 	}

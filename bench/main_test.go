@@ -47,7 +47,16 @@ func TestEveryRowThenMerge(t *testing.T) {
 	if err := os.WriteFile(page, []byte("<!-- results: begin -->\n<!-- results: end -->\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	quick(t, 0, "-peers", "plain", "-results", results, "-docs", page, "-keep", keep)
+	printed := quick(t, 0, "-peers", "plain", "-results", results, "-docs", page, "-keep", keep)
+	written, err := os.ReadFile(page)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for column, onPage := range map[string]bool{"| Figure": true, "| Must": false, "| Aim": false, "| Verdict": false} {
+		if !strings.Contains(printed, column) || strings.Contains(string(written), column) != onPage {
+			t.Errorf("want %q printed, and on the page: %v\n%s\n%s", column, onPage, printed, written)
+		}
+	}
 	first := loadResults(t, results)
 	for _, target := range targets {
 		row := first.Rows[target.Row]

@@ -51,7 +51,7 @@ func parseOptions(args []string, stderr io.Writer) (*options, error) {
 	f.StringVar(&o.profile, "profile", "", "write CPU and heap profiles of fcache's workers to this `directory`")
 	f.StringVar(&o.command, "fcache", "", "time this `program` in the cli rows (default: build it from the checkout)")
 	f.StringVar(&o.results, "results", "", "merge the rows into this JSON `file`")
-	f.StringVar(&o.docs, "docs", "", "write the tables into this Markdown `file`, and the chart beside it")
+	f.StringVar(&o.docs, "docs", "", "write the figures, without targets or verdicts, into this Markdown `file`, and the chart beside it")
 	f.BoolVar(&o.reportOnly, "report", false, "run nothing; present the -results file")
 	f.SetOutput(io.Discard)
 	if err := f.Parse(args); errors.Is(err, flag.ErrHelp) {

@@ -66,12 +66,12 @@ const (
 )
 
 var targets = []report.Target{
-	{Row: "get-4k", Title: "Get, 20,000 keys, against `os.ReadFile`", Metric: report.PerOp, Against: worker.Plain, Must: 1, Aim: 0.7},
+	{Row: "get-4k", Title: "Get, 20,000 keys, against `os.ReadFile`", Metric: report.PerOp, Against: worker.Plain, Must: 1, Aim: 0.6},
 	{Row: "get-4k", Title: "Allocations of a Get", Metric: report.Allocs, Must: 4},
-	{Row: "set-4k", Title: "Set of a new key, against plain files", Metric: report.PerOp, Against: worker.Plain, Must: 1.4, Aim: 1},
-	{Row: "set-full", Title: "Set into a full cache, against plain write and remove", Metric: report.PerOp, Against: worker.Plain, Must: 1.6, Aim: 1.1},
-	{Row: "mixed-8", Title: "8 processes, 90% Get: throughput against diskcache with LRU", Metric: report.PerOp, Against: worker.Diskcache, Throughput: true, Must: 5, Aim: 10},
-	{Row: "mixed-8-zipf", Title: "The same with Zipf keys", Metric: report.PerOp, Against: worker.Diskcache, Throughput: true, Must: 5, Aim: 10},
+	{Row: "set-4k", Title: "Set of a new key, against plain files", Metric: report.PerOp, Against: worker.Plain, Must: 1.3, Aim: 1.1},
+	{Row: "set-full", Title: "Set into a full cache, against plain write and remove", Metric: report.PerOp, Against: worker.Plain, Must: 1.1, Aim: 0.7},
+	{Row: "mixed-8", Title: "8 processes, 90% Get: throughput against diskcache with LRU", Metric: report.PerOp, Against: worker.Diskcache, Throughput: true, Must: 7, Aim: 10},
+	{Row: "mixed-8-zipf", Title: "The same with Zipf keys", Metric: report.PerOp, Against: worker.Diskcache, Throughput: true, Must: 7, Aim: 10},
 	{Row: "stream", Title: "1 GiB streamed in, against a plain copy", Metric: report.StreamIn, Against: worker.Plain, Must: 1.25, Aim: 1.05},
 	{Row: "stream", Title: "1 GiB streamed out, against a plain copy", Metric: report.StreamOut, Against: worker.Plain, Must: 1.25, Aim: 1.05},
 	{Row: "stream", Title: "Resident memory while streaming", Metric: report.Memory, Must: 32},

@@ -47,6 +47,49 @@ func TestNumber(t *testing.T) {
 	}
 }
 
+func TestOnlyTheTerminalHasTargets(t *testing.T) {
+	l := Layout{Targets: []Target{
+		{Row: "row", Title: "Slow", Metric: PerOp, Against: "peer", Must: 1.5, Aim: 1},
+		{Row: "row", Title: "Fast", Metric: PerOp, Must: 9, Aim: 7},
+		{Row: "row", Title: "Alone", Metric: PerOp, Against: "absent", Must: 1},
+		{Row: "row", Title: "Broken", Metric: PerOp, Against: "third", Must: 1},
+		{Row: "other", Title: "Skipped", Metric: PerOp, Must: 1},
+	}}
+	r := &Results{Scale: 0.5, Rows: map[string]*Row{"row": sample()}}
+	r.Rows["row"].Fail("third", errors.New("no"))
+	for _, c := range []struct {
+		name, text     string
+		has, hasNoneOf []string
+	}{
+		{"terminal", l.Terminal(r), []string{
+			"The targets are meant for scale 1.",
+			"| Work | Row | fcache | Against | Figure | Must | Aim | Verdict |",
+			"| Slow | `row` | 6.00 µs | 2.00 µs | 2.00x (1.00 to 3.00) | ≤ 1.5x | ≤ 1x | **short** |",
+			"| ≤ 9 µs | ≤ 7 µs | met, and the aim |",
+		}, []string{"Skipped"}},
+		{"manual", l.manual(r), []string{
+			"Scale 0.5",
+			"| Work | Row | fcache | Against | Figure | | -",
+			"| Slow | `row` | 6.00 µs | 2.00 µs | 2.00x (1.00 to 3.00) | | Fast",
+			"| Alone | `row` | 6.00 µs | - | not measured |",
+			"| Broken | `row` | | | **failed** |",
+			"| Skipped | `other` | | | not run |",
+		}, []string{"arget", "Must", "Aim", "Verdict", "≤", "short", "met"}},
+	} {
+		unpadded := strings.Join(strings.Fields(c.text), " ")
+		for _, want := range c.has {
+			if !strings.Contains(unpadded, want) {
+				t.Errorf("the %s lacks %q:\n%s", c.name, want, c.text)
+			}
+		}
+		for _, unwanted := range c.hasNoneOf {
+			if strings.Contains(unpadded, unwanted) {
+				t.Errorf("the %s has %q:\n%s", c.name, unwanted, c.text)
+			}
+		}
+	}
+}
+
 func TestPage(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "page.md")
 	if err := os.WriteFile(path, []byte("above\n"+beginMarker+"stale\n"+endMarker+"\nbelow\n"), 0o600); err != nil {

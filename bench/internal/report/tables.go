@@ -36,24 +36,46 @@ type Column struct {
 	Metric     Metric
 }
 
-// Markdown returns the hardware and the tables. With all set, it also lists
-// the targets that have not been run.
-func (l Layout) Markdown(r *Results, all bool) string {
-	var b strings.Builder
-	l.writeSetting(&b, r)
+// Terminal returns the hardware and the tables for whoever runs the benchmark.
+// The first table has the targets that were run, each with its bounds and verdict.
+func (l Layout) Terminal(r *Results) string {
 	lines := [][]string{{"Work", "Row", "fcache", "Against", "Figure", "Must", "Aim", "Verdict"}}
 	for _, t := range l.Targets {
-		if row := r.Rows[t.Row]; row != nil || all {
+		if row := r.Rows[t.Row]; row != nil {
 			j := t.judge(row)
 			lines = append(lines, []string{t.Title, "`" + t.Row + "`", j.own, j.other, j.figure, t.bound(t.Must), t.bound(t.Aim), j.verdict})
 		}
 	}
-	writeTable(&b, "Targets", lines)
-	for _, c := range l.Comparisons {
-		writeTable(&b, c.Title, l.compare(r, c))
+	var b strings.Builder
+	l.writeSetting(&b, r)
+	if r.Scale != 1 {
+		b.WriteString("The targets are meant for scale 1.\n")
 	}
-	writeNotes(&b, r)
+	writeTable(&b, "Targets", lines)
+	l.writeComparisons(&b, r)
 	return b.String()
+}
+
+// manual returns the hardware and the tables for users, who want the figures
+// and not the project's targets. A figure that is lacking gives way to the reason.
+func (l Layout) manual(r *Results) string {
+	lines := [][]string{{"Work", "Row", "fcache", "Against", "Figure"}}
+	for _, t := range l.Targets {
+		j := t.judge(r.Rows[t.Row])
+		lines = append(lines, []string{t.Title, "`" + t.Row + "`", j.own, j.other, cmp.Or(j.figure, j.verdict)})
+	}
+	var b strings.Builder
+	l.writeSetting(&b, r)
+	writeTable(&b, "Summary", lines)
+	l.writeComparisons(&b, r)
+	return b.String()
+}
+
+func (l Layout) writeComparisons(b *strings.Builder, r *Results) {
+	for _, c := range l.Comparisons {
+		writeTable(b, c.Title, l.compare(r, c))
+	}
+	writeNotes(b, r)
 }
 
 func (l Layout) writeSetting(b *strings.Builder, r *Results) {
@@ -75,7 +97,7 @@ func (l Layout) writeSetting(b *strings.Builder, r *Results) {
 		fmt.Fprintf(b, "Peers: %s.\n", strings.Join(versions, ", "))
 	}
 	if r.Scale != 1 {
-		fmt.Fprintf(b, "\n**Scale %g: every count, and the streamed value, is that fraction of what its title says. The targets are meant for scale 1.**\n", r.Scale)
+		fmt.Fprintf(b, "\n**Scale %g: every count, and the streamed value, is that fraction of what its title says.**\n", r.Scale)
 	}
 }
 
@@ -172,9 +194,10 @@ func ReadPage(path string) (Page, error) {
 }
 
 // Write puts the tables between the page's markers, and the chart beside the
-// page, under the same name with the extension .svg.
+// page, under the same name with the extension .svg. It leaves out the targets'
+// bounds and verdicts.
 func (p Page) Write(l Layout, r *Results) error {
-	body := l.Markdown(r, true)
+	body := l.manual(r)
 	if chart := l.Chart(r); chart != "" {
 		path := strings.TrimSuffix(p.path, filepath.Ext(p.path)) + ".svg"
 		if err := replaceFile(path, []byte(chart)); err != nil {

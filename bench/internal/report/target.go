@@ -23,7 +23,8 @@ type Target struct {
 
 const subject = "fcache"
 
-// judgement is a target's line in the table.
+// judgement is a target's line in the table. If it has no figure, the verdict
+// says why.
 type judgement struct{ own, other, figure, verdict string }
 
 func (t Target) judge(row *Row) judgement {

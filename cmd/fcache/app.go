@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/app/interrupt"
 	"github.com/fcache/fcache/internal/text/human"
 )
 
@@ -25,7 +27,7 @@ type app struct {
 
 	cache      *filecache.Cache // without the namespace
 	out        *bufio.Writer
-	interrupts *interrupts
+	interrupts *interrupt.Watcher // nil until watch is called
 }
 
 // globals holds the flags that every command takes.
@@ -86,7 +88,7 @@ func (g *globals) logger() *slog.Logger {
 // A command calls it or openExisting once, and does not close the result. From
 // here on an interrupt lets a write finish, so that no temporary file stays.
 func (a *app) open(opts ...filecache.Option) (*filecache.Cache, error) {
-	a.context()
+	a.watch()
 	return a.openWith(opts...)
 }
 
@@ -118,6 +120,17 @@ func (a *app) openWith(opts ...filecache.Option) (*filecache.Cache, error) {
 	}
 	return a.cache, nil
 }
+
+// watch has an interrupt end the context. The command should then tidy up and
+// return. Until the first call, signals have their usual effect.
+func (a *app) watch() *interrupt.Watcher {
+	if a.interrupts == nil {
+		a.interrupts = interrupt.Watch(func() { notef("stopping; interrupt again to quit at once") })
+	}
+	return a.interrupts
+}
+
+func (a *app) context() context.Context { return a.watch().Context() }
 
 // stdout returns the buffered standard output. Its first error sticks and
 // finish reports it, so a command need only check where it could stop early.

@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/app/interrupt"
 )
 
 // An exitStatus is an error that ends the program with that status and no
@@ -23,14 +24,8 @@ const (
 	// As in a shell.
 	exitCannotExecute   exitStatus = 126
 	exitCommandNotFound exitStatus = 127
-	exitSignalBase                 = 128
+	exitSignalBase                 = interrupt.StatusBase
 )
-
-// signalStatus returns the status that a shell reports for death by sig.
-func signalStatus(sig os.Signal) int {
-	number, _ := sig.(syscall.Signal)
-	return exitSignalBase + int(number)
-}
 
 func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
 
@@ -49,8 +44,8 @@ func usagef(format string, args ...any) error { return usageError(fmt.Sprintf(fo
 
 // exit ends the program as err and any interrupt call for.
 func (a *app) exit(err error) {
-	if sig := a.interrupts.received(); sig != nil {
-		dieOf(sig)
+	if sig := a.interrupts.Received(); sig != nil {
+		interrupt.Die(sig)
 	}
 	os.Exit(int(a.report(err)))
 }

@@ -25,7 +25,7 @@ fcache expire report never`,
 		}
 		c, err := a.openExisting()
 		if err == nil {
-			a.context() // An interrupt waits, or it would leave a temporary file.
+			a.watch() // An interrupt waits, or it would leave a temporary file.
 			err = a.during("rewriting", func() error { return c.SetExpiry(args[0], at) })
 		}
 		return a.missed(args[0], err)

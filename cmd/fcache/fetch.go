@@ -109,7 +109,7 @@ func (a *app) download(out *output, client *http.Client, req *http.Request) erro
 		p.stop() // It would be drawn over the body.
 	}
 	p.total.Store(resp.ContentLength)
-	_, err = a.copy(out, io.TeeReader(resp.Body, p))
+	_, err = a.watch().Copy(out, io.TeeReader(resp.Body, p))
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("%s broke off after %s, and nothing was stored: try again", resp.Request.URL.Host, human.Size(p.done.Load()))
 	}

@@ -50,7 +50,7 @@ func (a *app) get(key, path string) error {
 		written, err = r.WriteTo(out)
 	} else {
 		p := a.startProgress("reading", r.Info().Size, human.Size)
-		_, err = a.copy(out, io.TeeReader(r, p))
+		_, err = a.watch().Copy(out, io.TeeReader(r, p))
 		p.stop()
 	}
 	switch {

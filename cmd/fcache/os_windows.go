@@ -8,9 +8,6 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// dieOf ends the process with the status that a Unix shell reports for sig.
-func dieOf(sig os.Signal) { os.Exit(signalStatus(sig)) }
-
 // surviveBrokenPipe has nothing to do where there is no SIGPIPE.
 func surviveBrokenPipe() {}
 

@@ -44,7 +44,7 @@ func (a *app) createOutput(path string) (*output, error) {
 		f, err := os.OpenFile(path, os.O_WRONLY, 0)
 		return &output{File: f}, err
 	}
-	a.context() // From here on an interrupt must let discard run.
+	a.watch() // From here on an interrupt must let discard run.
 	o, err := createReplacement(path, old)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		// The temporary name, and advice about the cache, would only mislead.

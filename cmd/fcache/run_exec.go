@@ -12,6 +12,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/fcache/fcache/internal/app/interrupt"
 )
 
 const (
@@ -56,14 +58,14 @@ func (a *app) execRun(args []string, in *runInput, stdout, stderr io.Writer) (en
 	}
 
 	signals := make(chan os.Signal, len(runSignals))
-	catch(runSignals, signals)
+	interrupt.Catch(runSignals, signals)
 	defer func() {
 		// Ctrl-C reaches both processes, and the command may be the quicker.
 		signal.Stop(signals)
 		end.interrupted = end.interrupted || len(signals) > 0
 	}()
 	// Ctrl-C on a pipeline may be what ended the input.
-	if a.interrupts.received() != nil {
+	if a.interrupts.Received() != nil {
 		return end, context.Canceled
 	}
 
@@ -104,7 +106,7 @@ func awaitRun(cmd *exec.Cmd, signals <-chan os.Signal, relayed <-chan struct{}) 
 			end.interrupted = true
 			_ = cmd.Process.Signal(received) // it may have ended already
 			if exited == nil {
-				end.status = signalStatus(received)
+				end.status = interrupt.Status(received)
 			}
 		case err := <-exited:
 			if cmd.ProcessState == nil {

@@ -55,7 +55,7 @@ func (a *app) openRunInput(f *os.File) (*runInput, error) {
 	if in.start, err = f.Seek(0, io.SeekCurrent); err != nil {
 		return nil, runInputError(err)
 	}
-	if in.size, err = a.copy(in.sum, io.NewSectionReader(f, in.start, math.MaxInt64-in.start)); err != nil {
+	if in.size, err = a.watch().Copy(in.sum, io.NewSectionReader(f, in.start, math.MaxInt64-in.start)); err != nil {
 		return nil, runInputError(err)
 	}
 	in.held = in.size

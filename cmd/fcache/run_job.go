@@ -181,7 +181,7 @@ func (j *runJob) execute(record io.Writer) (keep bool, err error) {
 	if err := cmp.Or(err, r.finish()); err != nil {
 		return false, err
 	}
-	interrupted := j.end.interrupted || j.app.interrupts.received() != nil
+	interrupted := j.end.interrupted || j.app.interrupts.Received() != nil
 	return !interrupted && (j.end.status == 0 || j.keepFailures), nil
 }
 

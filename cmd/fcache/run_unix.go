@@ -7,6 +7,8 @@ import (
 	"os/exec"
 	"strconv"
 	"syscall"
+
+	"github.com/fcache/fcache/internal/app/interrupt"
 )
 
 // runSignals are passed on to the command.
@@ -14,11 +16,11 @@ var runSignals = []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, sy
 
 func processStatus(state *os.ProcessState) (status int, killed bool) {
 	if wait, ok := state.Sys().(syscall.WaitStatus); ok && wait.Signaled() {
-		return signalStatus(wait.Signal()), true
+		return interrupt.Status(wait.Signal()), true
 	}
 	// A shell reports in this range that a command of its own was killed.
 	status = state.ExitCode()
-	return status, status > exitSignalBase && status <= signalStatus(syscall.SIGTERM)
+	return status, status > interrupt.StatusBase && status <= interrupt.Status(syscall.SIGTERM)
 }
 
 // detach lets cmd outlive fcache and its terminal, holding none of the

@@ -93,7 +93,7 @@ func (a *app) storeStream(c *filecache.Cache, key string, source *os.File, opts 
 	defer w.Close()
 	if isTerminal(source) {
 		notef("type the value, then Ctrl-D; Ctrl-C stores nothing")
-		_, err = a.copy(w, source)
+		_, err = a.watch().Copy(w, source)
 	} else {
 		var size int64
 		if info, err := source.Stat(); err == nil && info.Mode().IsRegular() {
@@ -101,7 +101,7 @@ func (a *app) storeStream(c *filecache.Cache, key string, source *os.File, opts 
 		}
 		p := a.startProgress("storing", size, human.Size)
 		defer p.stop()
-		_, err = a.copy(w, io.TeeReader(source, p))
+		_, err = a.watch().Copy(w, io.TeeReader(source, p))
 	}
 	if err != nil {
 		return err

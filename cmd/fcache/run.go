@@ -1,18 +1,17 @@
 package main
 
 import (
+	"cmp"
 	"errors"
-	"io"
-	"os"
-	"os/signal"
+	"io/fs"
+	"os/exec"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/text/units"
+	"github.com/fcache/fcache/internal/app/run"
 )
 
 var runCommand = &command{
@@ -35,60 +34,46 @@ cat graph.dot | fcache run --ttl 1w -- dot -Tsvg`,
 		f := runFlags{ttl: expiryFlag{lifetime: time.Minute}}
 		flags.Var(&f.ttl, "ttl", "output is good until `WHEN`, such as 15m, 2031-03-04 or never (default 1m)")
 		flags.Var(&f.stale, "stale", "for `TIME` after that, such as 1d or forever, replay it all the same and refresh it in the background")
-		flags.StringArrayVar(&f.watch, "watch", nil, "run again when this `FILE` or directory tree changes; may be repeated")
-		flags.StringArrayVar(&f.env, "env", nil, "keep runs apart by the variable `NAME`; may be repeated")
-		flags.BoolVar(&f.keepFailures, "keep-failures", false, "store and replay runs whose exit status is not 0 too")
-		flags.BoolVar(&f.force, "force", false, "run the command even if its output is stored")
-		flags.BoolVar(&f.noStdin, "no-stdin", false, "leave standard input unread, and give the command none")
+		flags.StringArrayVar(&f.Watch, "watch", nil, "run again when this `FILE` or directory tree changes; may be repeated")
+		flags.StringArrayVar(&f.Env, "env", nil, "keep runs apart by the variable `NAME`; may be repeated")
+		flags.BoolVar(&f.KeepFailures, "keep-failures", false, "store and replay runs whose exit status is not 0 too")
+		flags.BoolVar(&f.Force, "force", false, "run the command even if its output is stored")
+		flags.BoolVar(&f.NoStdin, "no-stdin", false, "leave standard input unread, and give the command none")
 		return f.run
 	},
 }
 
 type runFlags struct {
-	ttl                          expiryFlag
-	stale                        staleFlag
-	watch, env                   []string
-	keepFailures, force, noStdin bool
+	run.Command
+	ttl   expiryFlag
+	stale staleFlag
 }
 
 func (f *runFlags) run(a *app, args []string) error {
 	if err := f.check(); err != nil {
 		return err
 	}
-	// Unlike ignoring the signal, catching it is not inherited by the command.
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	j := &runJob{runFlags: f, app: a, args: args, refreshOf: takeRefreshOrder()}
-
-	var err error
-	// With --read-only there may be no cache, which is a miss like any other.
-	if j.cache, err = a.open(); err != nil && !errors.Is(err, filecache.ErrNoCache) {
+	f.Args, f.TTL, f.Until, f.Stale = args, f.ttl.lifetime, f.ttl.instant, f.stale.wait
+	status, err := run.Do(run.Host{
+		Open:     func() (*filecache.Cache, error) { return a.open() },
+		ReadOnly: a.readOnly, Interrupts: a.watch(), Log: a.logger(), Notef: notef, Explain: a.explain,
+	}, f.Command)
+	if failed, ok := errors.AsType[*run.StartError](err); ok {
+		return cannotStart(failed.Name, failed.Err)
+	}
+	if err != nil || status == 0 {
 		return err
 	}
-	if !f.noStdin {
-		if j.input, err = a.openRunInput(os.Stdin); err != nil {
-			return err
-		}
-		defer j.input.close()
-	}
-	switch path, found := pipeArgument(args); {
-	case found:
-		notef("not cached: %q is a pipe, which cannot be part of the key; use standard input, or a file and --watch", path)
-	case j.cache != nil:
-		return j.answer(a.context())
-	}
-	if _, err := j.execute(io.Discard); err != nil {
-		return err
-	}
-	return statusError(j.end.status)
+	return exitStatus(status)
 }
 
 func (f *runFlags) check() error {
-	for _, name := range f.env {
+	for _, name := range f.Env {
 		if name == "" || strings.Contains(name, "=") {
 			return usagef("--env %q: give only a variable's name, and set it before fcache, as in NAME=value fcache run --env NAME", name)
 		}
 	}
-	for _, path := range f.watch {
+	for _, path := range f.Watch {
 		if path == "" {
 			return usagef("--watch is empty: name a file or a directory")
 		}
@@ -96,32 +81,16 @@ func (f *runFlags) check() error {
 	return nil
 }
 
-// older reports whether output is past this call's --ttl by more than grace.
-// The entry may have been stored by a call that allowed it longer.
-func (f *runFlags) older(info filecache.Info, grace time.Duration) bool {
-	due := f.ttl.instant
-	if f.ttl.lifetime != 0 {
-		due = info.Created.Add(f.ttl.lifetime)
+// cannotStart says why a command did not start, and returns a shell's status for that.
+func cannotStart(name string, err error) error {
+	if !errors.Is(err, exec.ErrNotFound) && !errors.Is(err, fs.ErrNotExist) {
+		notef("cannot run %q: %v", name, cmp.Or(errors.Unwrap(err), err))
+		return exitCannotExecute
 	}
-	return !due.IsZero() && !time.Now().Before(due.Add(grace))
-}
-
-// expiry covers the stale period too. Whether output is fresh is told by its age.
-func (f *runFlags) expiry() filecache.SetOption {
-	switch {
-	case f.ttl.lifetime != 0:
-		return filecache.TTL(f.ttl.lifetime + min(f.stale.wait, units.MaxLifetime-f.ttl.lifetime))
-	case f.ttl.instant.IsZero() || f.stale.wait == units.MaxLifetime:
-		return filecache.TTL(0)
-	default:
-		return filecache.ExpiresAt(f.ttl.instant.Add(f.stale.wait))
+	if strings.ContainsAny(name, " |;&<>") {
+		notef("%q: command not found; no shell reads it, so give each word as an argument, or use sh -c", name)
+	} else {
+		notef("%q: command not found; check its name and PATH", name)
 	}
-}
-
-// statusError ends the program with a command's status.
-func statusError(status int) error {
-	if status == 0 {
-		return nil
-	}
-	return exitStatus(status)
+	return exitCommandNotFound
 }

@@ -166,7 +166,7 @@ func TestRunKeyIsFrozen(t *testing.T) {
 	b.must(err)
 	path := "PATH=" + os.Getenv("PATH")
 	context := sha256.Sum256(fmt.Appendf(nil, "arg 2 sh\narg 2 -c\narg 13 echo >>runs; \ndir %d %s\nenv 7 NOT_SET\nenv %d %s\n", len(dir), dir, len(path), path))
-	want := runKey("sh", fmt.Sprintf("%x", context), fmt.Sprintf("whole %x", sha256.Sum256([]byte("text"))))
+	want := fmt.Sprintf("run/sh/%x", sha256.Sum256(fmt.Appendf(nil, "context 64 %x\ninput 70 whole %x\n", context, sha256.Sum256([]byte("text")))))
 	if got := b.entries()[0].Key; got != want {
 		t.Errorf("the key is %s; want %s", got, want)
 	}
@@ -222,7 +222,8 @@ func TestRunInterruptedIsPassedOnAndNotStored(t *testing.T) {
 
 func TestRunStaleAnswersAtOnceAndRefreshesOnce(t *testing.T) {
 	b := newRunBench(t)
-	const script = "echo $PPID >pid; " + runGate + "cat - version; echo $" + runRefreshVariable
+	const refreshVariable = "FCACHE_RUN_REFRESH"
+	const script = "echo $PPID >pid; " + runGate + "cat - version; echo $" + refreshVariable
 	call := func() *runCall {
 		input, err := os.Open(filepath.Join(b.dir, "input"))
 		b.must(err)
@@ -246,7 +247,7 @@ func TestRunStaleAnswersAtOnceAndRefreshesOnce(t *testing.T) {
 	// A second refresh, here in the foreground, finds the first at work and leaves.
 	b.must(os.Remove(filepath.Join(b.dir, "input")))
 	second := exec.Command("fcache", "run", "-d", b.cache.Dir(), "--ttl", "now", "--", "sh", "-c", "echo >>runs; "+script)
-	second.Dir, second.Env = b.dir, append(os.Environ(), fmt.Sprintf("%s=whole %x", runRefreshVariable, sha256.Sum256([]byte("in "))))
+	second.Dir, second.Env = b.dir, append(os.Environ(), fmt.Sprintf("%s=whole %x", refreshVariable, sha256.Sum256([]byte("in "))))
 	b.must(second.Run())
 
 	b.write("open", "")

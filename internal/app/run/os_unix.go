@@ -1,6 +1,6 @@
 //go:build unix
 
-package main
+package run
 
 import (
 	"os"
@@ -11,8 +11,8 @@ import (
 	"github.com/fcache/fcache/internal/app/interrupt"
 )
 
-// runSignals are passed on to the command.
-var runSignals = []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT}
+// passedSignals are passed on to the command.
+var passedSignals = []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT}
 
 func processStatus(state *os.ProcessState) (status int, killed bool) {
 	if wait, ok := state.Sys().(syscall.WaitStatus); ok && wait.Signaled() {

@@ -1,29 +1,29 @@
-package main
+package run
 
 import (
 	"os"
 	"os/exec"
 )
 
-// runRefreshVariable makes fcache a background refresh. Its value is the input's
+// refreshVariable makes fcache a background refresh. Its value is the input's
 // part in the key, which the copy of an input that is still open would not give.
-const runRefreshVariable = "FCACHE_RUN_REFRESH"
+const refreshVariable = "FCACHE_RUN_REFRESH"
 
 // takeRefreshOrder returns the variable's value, and hides it from the command.
 func takeRefreshOrder() string {
-	defer os.Unsetenv(runRefreshVariable)
-	return os.Getenv(runRefreshVariable)
+	defer os.Unsetenv(refreshVariable)
+	return os.Getenv(refreshVariable)
 }
 
 // startRefresh runs this command line again, in a process that nobody waits for.
-func startRefresh(in *runInput) error {
+func startRefresh(in *input) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
 	}
 	cmd := exec.Command(self)
 	cmd.Args = os.Args
-	cmd.Env = append(os.Environ(), runRefreshVariable+"="+in.id())
+	cmd.Env = append(os.Environ(), refreshVariable+"="+in.id())
 	if in != nil {
 		snapshot, err := in.snapshot()
 		if err != nil {

@@ -1,15 +1,12 @@
-package main
+package run
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
-	"io/fs"
 	"os"
 	"os/exec"
 	"os/signal"
-	"strings"
 	"sync"
 	"time"
 
@@ -17,26 +14,26 @@ import (
 )
 
 const (
-	// runPipeBuffer is at least any system's page, as a shorter read from a
+	// pipeBuffer is at least any system's page, as a shorter read from a
 	// pipe in packet mode loses the rest of the packet.
-	runPipeBuffer = 256 << 10
-	// runLastWords is how long output is awaited from the children that an
+	pipeBuffer = 256 << 10
+	// lastWords is how long output is awaited from the children that an
 	// interrupted command leaves behind.
-	runLastWords = time.Second
+	lastWords = time.Second
 )
 
-// runEnd is how a command ended.
-type runEnd struct {
+// An ending is how a command ended.
+type ending struct {
 	status      int  // as a shell would give it
 	interrupted bool // by a signal to it or to fcache
 	readInput   bool // it took all its input, of which there was some
 }
 
-// execRun runs a command to its end, and that of its output. Signals that ask
+// spawn runs a command to its end, and that of its output. Signals that ask
 // fcache to stop are passed on, and it is for the command to obey them.
-func (a *app) execRun(args []string, in *runInput, stdout, stderr io.Writer) (end runEnd, err error) {
+func spawn(interrupts *interrupt.Watcher, args []string, in *input, stdout, stderr io.Writer) (end ending, err error) {
 	cmd := exec.Command(args[0], args[1:]...)
-	pipes := []*runPipe{{out: stdout}, {out: stderr}}
+	pipes := []*pipe{{out: stdout}, {out: stderr}}
 	for _, p := range pipes {
 		if p.r, p.w, err = os.Pipe(); err != nil {
 			return end, err
@@ -47,7 +44,7 @@ func (a *app) execRun(args []string, in *runInput, stdout, stderr io.Writer) (en
 	cmd.Stdout, cmd.Stderr = pipes[0].w, pipes[1].w
 	if in != nil {
 		var stop func() (bool, error)
-		if cmd.Stdin, stop, err = feedRun(in); err != nil {
+		if cmd.Stdin, stop, err = feedPipe(in); err != nil {
 			return end, err
 		}
 		defer func() {
@@ -57,49 +54,35 @@ func (a *app) execRun(args []string, in *runInput, stdout, stderr io.Writer) (en
 		}()
 	}
 
-	signals := make(chan os.Signal, len(runSignals))
-	interrupt.Catch(runSignals, signals)
+	signals := make(chan os.Signal, len(passedSignals))
+	interrupt.Catch(passedSignals, signals)
 	defer func() {
 		// Ctrl-C reaches both processes, and the command may be the quicker.
 		signal.Stop(signals)
 		end.interrupted = end.interrupted || len(signals) > 0
 	}()
 	// Ctrl-C on a pipeline may be what ended the input.
-	if a.interrupts.Received() != nil {
+	if interrupts.Received() != nil {
 		return end, context.Canceled
 	}
 
-	orderer := newRunOrderer(pipes)
+	order := newOrderer(pipes)
 	err = cmd.Start()
-	relayed := relayRun(pipes, orderer)
+	relayed := relay(pipes, order)
 	if err != nil {
 		<-relayed
-		return end, cannotStart(args[0], err)
+		return end, &StartError{args[0], err}
 	}
-	return awaitRun(cmd, signals, relayed)
+	return await(cmd, signals, relayed)
 }
 
-// cannotStart says why a command did not start, and returns a shell's status for that.
-func cannotStart(name string, err error) error {
-	if !errors.Is(err, exec.ErrNotFound) && !errors.Is(err, fs.ErrNotExist) {
-		notef("cannot run %q: %v", name, cmp.Or(errors.Unwrap(err), err))
-		return exitCannotExecute
-	}
-	if strings.ContainsAny(name, " |;&<>") {
-		notef("%q: command not found; no shell reads it, so give each word as an argument, or use sh -c", name)
-	} else {
-		notef("%q: command not found; check its name and PATH", name)
-	}
-	return exitCommandNotFound
-}
-
-func awaitRun(cmd *exec.Cmd, signals <-chan os.Signal, relayed <-chan struct{}) (end runEnd, err error) {
+func await(cmd *exec.Cmd, signals <-chan os.Signal, relayed <-chan struct{}) (end ending, err error) {
 	exited := make(chan error, 1)
 	go func() { exited <- cmd.Wait() }()
 	for exited != nil || relayed != nil {
 		var giveUp <-chan time.Time
 		if exited == nil && end.interrupted {
-			giveUp = time.After(runLastWords)
+			giveUp = time.After(lastWords)
 		}
 		select {
 		case received := <-signals:
@@ -125,25 +108,25 @@ func awaitRun(cmd *exec.Cmd, signals <-chan os.Signal, relayed <-chan struct{}) 
 	return end, nil
 }
 
-// A runPipe carries one of a command's output streams to out.
-type runPipe struct {
+// A pipe carries one of a command's output streams to out.
+type pipe struct {
 	r, w *os.File
 	out  io.Writer
 }
 
-// relayRun copies from the pipes, and closes the channel when all have ended.
-func relayRun(pipes []*runPipe, orderer *runOrderer) <-chan struct{} {
+// relay copies from the pipes, and closes the channel when all have ended.
+func relay(pipes []*pipe, order *orderer) <-chan struct{} {
 	for _, p := range pipes {
 		p.w.Close()
 	}
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		orderer.relay()
+		order.relay()
 		var wg sync.WaitGroup
 		for _, p := range pipes {
 			wg.Go(func() {
-				buf := make([]byte, runPipeBuffer)
+				buf := make([]byte, pipeBuffer)
 				for more := true; more; {
 					more = p.relayOnce(buf) > 0
 				}
@@ -156,7 +139,7 @@ func relayRun(pipes []*runPipe, orderer *runOrderer) <-chan struct{} {
 
 // relayOnce passes on one read and returns its length, which is zero at the end.
 // If out fails, the command finds its pipe broken, as it would without fcache.
-func (p *runPipe) relayOnce(buf []byte) int {
+func (p *pipe) relayOnce(buf []byte) int {
 	n, _ := p.r.Read(buf)
 	if n > 0 {
 		if _, err := p.out.Write(buf[:n]); err != nil {
@@ -166,9 +149,9 @@ func (p *runPipe) relayOnce(buf []byte) int {
 	return n
 }
 
-// feedRun returns a pipe that delivers the input, and a function to call once
+// feedPipe returns a pipe that delivers the input, and a function to call once
 // the command has ended, which reports whether it read the input to the last byte.
-func feedRun(in *runInput) (stdin *os.File, stop func() (readAll bool, err error), err error) {
+func feedPipe(in *input) (stdin *os.File, stop func() (readAll bool, err error), err error) {
 	r, w, err := os.Pipe()
 	if err != nil {
 		return nil, nil, err

@@ -1,4 +1,4 @@
-package main
+package run
 
 import (
 	"context"
@@ -15,20 +15,20 @@ import (
 	"github.com/fcache/fcache/internal/system/filestate"
 )
 
-// runMaxName is how much of the command's name is shown in the key.
-const runMaxName = 64
+// maxName is how much of the command's name is shown in the key.
+const maxName = 64
 
-// A runDigest hashes a sequence of named fields, so that no two sequences agree.
-type runDigest struct{ hash.Hash }
+// A digest hashes a sequence of named fields, so that no two sequences agree.
+type digest struct{ hash.Hash }
 
-func (d runDigest) add(name, value string) {
+func (d digest) add(name, value string) {
 	fmt.Fprintf(d, "%s %d %s\n", name, len(value), value)
 }
 
-// runContext hashes all that a run depends on, but for its input. Watched
+// digestContext hashes all that a run depends on, but for its input. Watched
 // directories do not take in cacheDir, which the run itself changes.
-func runContext(ctx context.Context, args, env, watch []string, cacheDir string) (string, error) {
-	d := runDigest{sha256.New()}
+func digestContext(ctx context.Context, args, env, watch []string, cacheDir string) (string, error) {
+	d := digest{sha256.New()}
 	for _, arg := range args {
 		d.add("arg", arg)
 	}
@@ -58,13 +58,13 @@ func runContext(ctx context.Context, args, env, watch []string, cacheDir string)
 	return fmt.Sprintf("%x", d.Sum(nil)), nil
 }
 
-// runKey returns the key of the entry for a command with this context and input.
-func runKey(command, context, input string) string {
-	d := runDigest{sha256.New()}
+// entryKey returns the key of the entry for a command with this context and input.
+func entryKey(command, context, input string) string {
+	d := digest{sha256.New()}
 	d.add("context", context)
 	d.add("input", input)
 	name := filepath.Base(command)
-	return fmt.Sprintf("run/%s/%x", name[:min(len(name), runMaxName)], d.Sum(nil))
+	return fmt.Sprintf("run/%s/%x", name[:min(len(name), maxName)], d.Sum(nil))
 }
 
 // pipeArgument returns a path in args that names a pipe, as a shell's <(...)

@@ -1,4 +1,4 @@
-package main
+package run
 
 import (
 	"context"
@@ -9,14 +9,18 @@ import (
 	"io"
 	"math"
 	"os"
+
+	"golang.org/x/term"
+
+	"github.com/fcache/fcache/internal/app/interrupt"
 )
 
-// runMaxSpool bounds what is read ahead from a pipe, which may never end.
-const runMaxSpool = 1 << 30
+// maxSpool bounds what is read ahead from a pipe, which may never end.
+const maxSpool = 1 << 30
 
-// A runInput is as much of standard input as has arrived. A nil *runInput is
+// An input is as much of standard input as has arrived. A nil *input is
 // no input at all. It is used by one goroutine at a time.
-type runInput struct {
+type input struct {
 	sum  hash.Hash // of all that has arrived
 	size int64
 
@@ -26,56 +30,56 @@ type runInput struct {
 	start, held int64
 	source      os.FileInfo // standard input when it was read, if a regular file
 
-	chunks <-chan runChunk // the rest; nil once it has ended
+	chunks <-chan chunk // the rest; nil once it has ended
 }
 
-type runChunk struct {
+type chunk struct {
 	data []byte
 	err  error
 }
 
-// openRunInput returns nil for a terminal, since what would be typed cannot be
+// openInput returns nil for a terminal, since what would be typed cannot be
 // known beforehand, and for the null device.
-func (a *app) openRunInput(f *os.File) (*runInput, error) {
+func openInput(interrupts *interrupt.Watcher, f *os.File) (*input, error) {
 	info, err := f.Stat()
 	if err != nil {
-		return nil, runInputError(err)
+		return nil, inputError(err)
 	}
-	if info.Mode()&os.ModeCharDevice != 0 && (isNullDevice(info) || isTerminal(f)) {
+	if info.Mode()&os.ModeCharDevice != 0 && (isNullDevice(info) || term.IsTerminal(int(f.Fd()))) {
 		return nil, nil
 	}
-	in := &runInput{sum: sha256.New()}
+	in := &input{sum: sha256.New()}
 	// Files that are made up as they are read, as in /proc, claim to be empty.
 	if !info.Mode().IsRegular() || info.Size() == 0 {
-		in.chunks = readRunChunks(a.context(), f)
+		in.chunks = readChunks(interrupts.Context(), f)
 		return in, nil
 	}
 	// Reading at offsets leaves the file's position to the caller's next command.
 	in.file, in.source = f, info
 	if in.start, err = f.Seek(0, io.SeekCurrent); err != nil {
-		return nil, runInputError(err)
+		return nil, inputError(err)
 	}
-	if in.size, err = a.watch().Copy(in.sum, io.NewSectionReader(f, in.start, math.MaxInt64-in.start)); err != nil {
-		return nil, runInputError(err)
+	if in.size, err = interrupts.Copy(in.sum, io.NewSectionReader(f, in.start, math.MaxInt64-in.start)); err != nil {
+		return nil, inputError(err)
 	}
 	in.held = in.size
 	return in, nil
 }
 
-func runInputError(err error) error {
+func inputError(err error) error {
 	return fmt.Errorf("reading standard input: %w; if the command needs none, give --no-stdin", err)
 }
 
-// readRunChunks reads r in a goroutine, because a read cannot be called off.
-func readRunChunks(ctx context.Context, r io.Reader) <-chan runChunk {
-	chunks := make(chan runChunk)
+// readChunks reads r in a goroutine, because a read cannot be called off.
+func readChunks(ctx context.Context, r io.Reader) <-chan chunk {
+	chunks := make(chan chunk)
 	go func() {
 		// The receiver is done with one buffer when it takes the other.
 		buffers := [2][]byte{make([]byte, 64<<10), make([]byte, 64<<10)}
 		for i := 0; ; i = 1 - i {
 			n, err := r.Read(buffers[i])
 			select {
-			case chunks <- runChunk{buffers[i][:n], err}:
+			case chunks <- chunk{buffers[i][:n], err}:
 			case <-ctx.Done():
 				return
 			}
@@ -88,10 +92,10 @@ func readRunChunks(ctx context.Context, r io.Reader) <-chan runChunk {
 }
 
 // open reports whether more input may yet arrive.
-func (in *runInput) open() bool { return in != nil && in.chunks != nil }
+func (in *input) open() bool { return in != nil && in.chunks != nil }
 
 // id is the input's part in the key.
-func (in *runInput) id() string {
+func (in *input) id() string {
 	switch {
 	case in == nil:
 		return "none"
@@ -103,7 +107,7 @@ func (in *runInput) id() string {
 }
 
 // changed reports whether an input file is no longer what was hashed.
-func (in *runInput) changed() bool {
+func (in *input) changed() bool {
 	if in == nil || in.source == nil {
 		return false
 	}
@@ -113,7 +117,7 @@ func (in *runInput) changed() bool {
 
 // receive passes the next piece of open input to w, or notes the input's end.
 // It does neither, and returns no error, if ctx ends first.
-func (in *runInput) receive(ctx context.Context, w func([]byte) error) error {
+func (in *input) receive(ctx context.Context, w func([]byte) error) error {
 	select {
 	case <-ctx.Done():
 		return nil
@@ -121,7 +125,7 @@ func (in *runInput) receive(ctx context.Context, w func([]byte) error) error {
 		if errors.Is(c.err, io.EOF) {
 			in.chunks = nil
 		} else if c.err != nil {
-			return runInputError(c.err)
+			return inputError(c.err)
 		}
 		if len(c.data) == 0 {
 			return nil
@@ -133,8 +137,8 @@ func (in *runInput) receive(ctx context.Context, w func([]byte) error) error {
 }
 
 // gather reads ahead until the input ends, the spool is full or ctx ends.
-func (in *runInput) gather(ctx context.Context) error {
-	for in.open() && in.held < runMaxSpool && ctx.Err() == nil {
+func (in *input) gather(ctx context.Context) error {
+	for in.open() && in.held < maxSpool && ctx.Err() == nil {
 		if err := in.receive(ctx, in.spool); err != nil {
 			return err
 		}
@@ -142,7 +146,7 @@ func (in *runInput) gather(ctx context.Context) error {
 	return nil
 }
 
-func (in *runInput) spool(data []byte) (err error) {
+func (in *input) spool(data []byte) (err error) {
 	if in.file == nil {
 		in.file, err = createNamelessFile()
 	}
@@ -156,12 +160,12 @@ func (in *runInput) spool(data []byte) (err error) {
 	return nil
 }
 
-func (in *runInput) heldBytes() io.Reader {
+func (in *input) heldBytes() io.Reader {
 	return io.NewSectionReader(in.file, in.start, in.held)
 }
 
 // feed writes the input to w, and goes on as it arrives until it ends or ctx does.
-func (in *runInput) feed(ctx context.Context, w io.Writer) error {
+func (in *input) feed(ctx context.Context, w io.Writer) error {
 	if _, err := io.Copy(w, in.heldBytes()); err != nil {
 		return err
 	}
@@ -174,7 +178,7 @@ func (in *runInput) feed(ctx context.Context, w io.Writer) error {
 }
 
 // snapshot returns a file of its own with the input so far, ready to be read.
-func (in *runInput) snapshot() (*os.File, error) {
+func (in *input) snapshot() (*os.File, error) {
 	f, err := createNamelessFile()
 	if err != nil {
 		return nil, err
@@ -189,7 +193,7 @@ func (in *runInput) snapshot() (*os.File, error) {
 	return f, nil
 }
 
-func (in *runInput) close() {
+func (in *input) close() {
 	if in != nil && in.file != nil && in.source == nil {
 		in.file.Close()
 	}

@@ -1,4 +1,4 @@
-package main
+package run
 
 import (
 	"bufio"
@@ -24,31 +24,30 @@ import (
 //     note wait for the end of their input however long it takes.
 //   - It ends while input is still coming. Nothing is stored.
 const (
-	// runInputPatience is what a pipe that never closes adds to every call.
-	runInputPatience = 100 * time.Millisecond
-	// runReadsInput stands for the input in the key of the note.
-	runReadsInput = "reads input"
+	// inputPatience is what a pipe that never closes adds to every call.
+	inputPatience = 100 * time.Millisecond
+	// readsInput stands for the input in the key of the note.
+	readsInput = "reads input"
 )
 
 // errInputMoved calls off the wait for a key that is no longer this call's.
 var errInputMoved = errors.New("more input has arrived")
 
-// A runJob is one call of "fcache run".
-type runJob struct {
-	*runFlags
-	app       *app
+// A job is one call of "fcache run".
+type job struct {
+	Command
+	Host
 	cache     *filecache.Cache
-	args      []string
-	input     *runInput
+	input     *input
 	refreshOf string // in a background refresh, the id of the original's input
 
-	context   string // what runContext gave before the run
-	lateInput bool   // the input was still open after runInputPatience
-	end       runEnd
+	context   string // what digestContext gave before the run
+	lateInput bool   // the input was still open after inputPatience
+	end       ending // of the run, whether made now or replayed
 }
 
-// answer replays the command's output or runs it, and returns its status as an error.
-func (j *runJob) answer(ctx context.Context) error {
+// answer replays the command's output or runs it, and sets j.end.
+func (j *job) answer(ctx context.Context) error {
 	for {
 		if err := j.prepare(ctx); err != nil {
 			return err
@@ -61,8 +60,8 @@ func (j *runJob) answer(ctx context.Context) error {
 
 // prepare gathers what makes the key. The watched files come after the input,
 // as the command that writes it may change them.
-func (j *runJob) prepare(ctx context.Context) (err error) {
-	brief, cancel := context.WithTimeout(ctx, runInputPatience)
+func (j *job) prepare(ctx context.Context) (err error) {
+	brief, cancel := context.WithTimeout(ctx, inputPatience)
 	defer cancel()
 	if err := j.input.gather(brief); err != nil {
 		return err
@@ -71,10 +70,10 @@ func (j *runJob) prepare(ctx context.Context) (err error) {
 		return err
 	}
 	j.lateInput = true
-	if _, err := j.cache.Stat(j.key(runReadsInput)); err != nil && j.refreshOf == "" {
+	if _, err := j.cache.Stat(j.key(readsInput)); err != nil && j.refreshOf == "" {
 		return nil
 	}
-	j.app.logger().Debug("waiting for the end of standard input, which this command is known to read")
+	j.Log.Debug("waiting for the end of standard input, which this command is known to read")
 	if err := j.input.gather(ctx); err != nil {
 		return err
 	}
@@ -82,35 +81,35 @@ func (j *runJob) prepare(ctx context.Context) (err error) {
 	return err
 }
 
-func (j *runJob) currentContext(ctx context.Context) (string, error) {
-	return runContext(ctx, j.args, j.env, j.watch, j.cache.Dir())
+func (j *job) currentContext(ctx context.Context) (string, error) {
+	return digestContext(ctx, j.Args, j.Env, j.Watch, j.cache.Dir())
 }
 
-func (j *runJob) key(input string) string { return runKey(j.args[0], j.context, input) }
+func (j *job) key(input string) string { return entryKey(j.Args[0], j.context, input) }
 
-func (j *runJob) currentKey() string { return j.key(cmp.Or(j.refreshOf, j.input.id())) }
+func (j *job) currentKey() string { return j.key(cmp.Or(j.refreshOf, j.input.id())) }
 
 // acceptable reports whether a stored run will do for this call.
-func (j *runJob) acceptable(info filecache.Info) bool {
-	status, ok := parseRunMeta(info.Meta)
-	if !ok || j.force || status != 0 && !j.keepFailures {
+func (j *job) acceptable(info filecache.Info) bool {
+	status, ok := parseMeta(info.Meta)
+	if !ok || j.Force || status != 0 && !j.KeepFailures {
 		return false
 	}
 	if j.refreshOf != "" {
 		return !j.older(info, 0)
 	}
-	return !j.older(info, j.stale.wait)
+	return !j.older(info, j.Stale)
 }
 
 // attempt is answer for the key as it now stands.
-func (j *runJob) attempt(ctx context.Context) error {
+func (j *job) attempt(ctx context.Context) error {
 	key := j.currentKey()
 	waiting, stopWatching := j.watchWait(ctx)
 	var outcome filecache.FetchResult
 	var keep, superfluous bool
 	wait := func() bool {
 		superfluous = j.refreshOf != "" // as somebody else is at it
-		j.app.logger().Debug("waiting for another call that is running the command")
+		j.Log.Debug("waiting for another call that is running the command")
 		return !superfluous
 	}
 	record, err := j.cache.FetchReader(waiting, key, func(_ context.Context, l *filecache.Load) (err error) {
@@ -120,7 +119,7 @@ func (j *runJob) attempt(ctx context.Context) error {
 		if keep, err = j.execute(l); err != nil {
 			return err
 		}
-		l.SetOptions(j.expiry(), filecache.Meta(runMeta(j.end.status)))
+		l.SetOptions(j.expiry(), filecache.Meta(formatMeta(j.end.status)))
 		if keep = keep && j.unchanged(ctx); !keep || j.currentKey() != key {
 			l.Skip()
 		}
@@ -140,16 +139,16 @@ func (j *runJob) attempt(ctx context.Context) error {
 		err = j.storeLate(key, record)
 	}
 	if keep && err != nil && !errors.Is(err, filecache.ErrReadOnly) {
-		notef("the output was not stored: %s", j.app.explain(err))
+		j.Notef("the output was not stored: %s", j.Explain(err))
 	}
-	return statusError(j.end.status)
+	return nil
 }
 
 // watchWait returns a context for the wait for the key, and a function that
 // ends the watch and says whether the context was cancelled. A call whose input
 // moves on has no business with the key any more, and whoever holds it may be
 // further down the same pipeline, waiting for this call's output.
-func (j *runJob) watchWait(ctx context.Context) (waiting context.Context, stop func() error) {
+func (j *job) watchWait(ctx context.Context) (waiting context.Context, stop func() error) {
 	waiting, giveUp := context.WithCancelCause(ctx)
 	watching, endWatch := context.WithCancel(ctx)
 	done := make(chan struct{})
@@ -160,7 +159,7 @@ func (j *runJob) watchWait(ctx context.Context) (waiting context.Context, stop f
 		}
 		select {
 		case <-watching.Done():
-		case <-time.After(runInputPatience):
+		case <-time.After(inputPatience):
 			before := j.input.id()
 			if err := j.input.receive(watching, j.input.spool); err != nil || j.input.id() != before {
 				giveUp(cmp.Or(err, errInputMoved))
@@ -175,39 +174,39 @@ func (j *runJob) watchWait(ctx context.Context) (waiting context.Context, stop f
 }
 
 // execute runs the command, and reports whether the record is one to keep.
-func (j *runJob) execute(record io.Writer) (keep bool, err error) {
-	r := &runRecorder{record: bufio.NewWriterSize(record, 64<<10)}
-	j.end, err = j.app.execRun(j.args, j.input, r.stream(runStdout, os.Stdout), r.stream(runStderr, os.Stderr))
+func (j *job) execute(record io.Writer) (keep bool, err error) {
+	r := &recorder{record: bufio.NewWriterSize(record, 64<<10)}
+	j.end, err = spawn(j.Interrupts, j.Args, j.input, r.stream(stdoutStream, os.Stdout), r.stream(stderrStream, os.Stderr))
 	if err := cmp.Or(err, r.finish()); err != nil {
 		return false, err
 	}
-	interrupted := j.end.interrupted || j.app.interrupts.Received() != nil
-	return !interrupted && (j.end.status == 0 || j.keepFailures), nil
+	interrupted := j.end.interrupted || j.Interrupts.Received() != nil
+	return !interrupted && (j.end.status == 0 || j.KeepFailures), nil
 }
 
 // unchanged reports whether the files behind the key held still during the run.
-func (j *runJob) unchanged(ctx context.Context) bool {
+func (j *job) unchanged(ctx context.Context) bool {
 	if now, err := j.currentContext(ctx); err != nil || now != j.context || j.input.changed() {
-		j.app.logger().Debug("not storing the output: a watched file or the input changed while the command ran")
+		j.Log.Debug("not storing the output: a watched file or the input changed while the command ran")
 		return false
 	}
 	return true
 }
 
 // storeLate stores what is due if the input ended late. The run began under key.
-func (j *runJob) storeLate(key string, record io.Reader) error {
+func (j *job) storeLate(key string, record io.Reader) error {
 	if !j.lateInput || j.input.open() {
 		return nil
 	}
 	if j.end.readInput {
-		if err := j.cache.Set(j.key(runReadsInput), nil, j.expiry()); err != nil {
+		if err := j.cache.Set(j.key(readsInput), nil, j.expiry()); err != nil {
 			return err
 		}
 	}
 	if j.currentKey() == key {
 		return nil
 	}
-	w, err := j.cache.Create(j.currentKey(), j.expiry(), filecache.Meta(runMeta(j.end.status)))
+	w, err := j.cache.Create(j.currentKey(), j.expiry(), filecache.Meta(formatMeta(j.end.status)))
 	if err != nil {
 		return err
 	}
@@ -218,20 +217,17 @@ func (j *runJob) storeLate(key string, record io.Reader) error {
 	return w.Commit()
 }
 
-func (j *runJob) replay(ctx context.Context, record *filecache.Reader) error {
+func (j *job) replay(ctx context.Context, record *filecache.Reader) error {
 	if j.refreshOf != "" {
 		return nil
 	}
 	info := record.Info()
-	j.app.logger().Debug("replaying", "key", info.Key, "age", time.Since(info.Created))
-	if j.older(info, 0) && !j.app.readOnly {
+	j.Log.Debug("replaying", "key", info.Key, "age", time.Since(info.Created))
+	if j.older(info, 0) && !j.ReadOnly {
 		if err := startRefresh(j.input); err != nil {
-			notef("cannot refresh in the background: %v; --force does it now", err)
+			j.Notef("cannot refresh in the background: %v; --force does it now", err)
 		}
 	}
-	if err := replayRun(ctx, record, os.Stdout, os.Stderr); err != nil {
-		return err
-	}
-	status, _ := parseRunMeta(info.Meta)
-	return statusError(status)
+	j.end.status, _ = parseMeta(info.Meta)
+	return replay(ctx, record, os.Stdout, os.Stderr)
 }

@@ -1,4 +1,4 @@
-package main
+package run
 
 import (
 	"errors"
@@ -13,31 +13,31 @@ import (
 // which they were filled. That costs a context switch for each write, so it is
 // kept up only for as much output as a person might read.
 const (
-	runOrderedWrites = 10_000
-	runWidePipe      = 1 << 20 // the most that an ordinary user may ask for, by default
+	orderedWrites = 10_000
+	widePipe      = 1 << 20 // the most that an ordinary user may ask for, by default
 )
 
-// A runOrderer reads the first writes to a command's pipes in their true order.
-type runOrderer struct {
+// An orderer reads the first writes to a command's pipes in their true order.
+type orderer struct {
 	epoll int
-	pipes []*runPipe
+	pipes []*pipe
 }
 
-// newRunOrderer must be called before the command starts. It returns nil if the
+// newOrderer must be called before the command starts. It returns nil if the
 // system cannot keep the order.
-func newRunOrderer(pipes []*runPipe) *runOrderer {
+func newOrderer(pipes []*pipe) *orderer {
 	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return nil
 	}
-	o := &runOrderer{epoll, pipes}
+	o := &orderer{epoll, pipes}
 	for i, p := range pipes {
 		err := errors.Join(
-			withRunFD(p.r, func(fd int) error {
+			withFD(p.r, func(fd int) error {
 				return unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(i)})
 			}),
-			runFcntl(p.w, unix.F_SETPIPE_SZ, os.Getpagesize()),
-			runFcntl(p.w, unix.F_SETFL, unix.O_DIRECT))
+			fcntl(p.w, unix.F_SETPIPE_SZ, os.Getpagesize()),
+			fcntl(p.w, unix.F_SETFL, unix.O_DIRECT))
 		if err != nil {
 			o.close()
 			return nil
@@ -48,14 +48,14 @@ func newRunOrderer(pipes []*runPipe) *runOrderer {
 
 // relay copies from the pipes until one is closed or fails, or the output turns
 // out to be long. The caller copies the rest.
-func (o *runOrderer) relay() {
+func (o *orderer) relay() {
 	if o == nil {
 		return
 	}
 	defer o.close()
-	buf := make([]byte, runPipeBuffer)
+	buf := make([]byte, pipeBuffer)
 	events := make([]unix.EpollEvent, len(o.pipes))
-	for writes := 0; writes < runOrderedWrites; {
+	for writes := 0; writes < orderedWrites; {
 		n, err := unix.EpollWait(o.epoll, events, -1)
 		if errors.Is(err, unix.EINTR) {
 			continue
@@ -75,33 +75,33 @@ func (o *runOrderer) relay() {
 	}
 }
 
-func (o *runOrderer) close() {
+func (o *orderer) close() {
 	unix.Close(o.epoll)
 	for _, p := range o.pipes {
-		_ = runFcntl(p.r, unix.F_SETPIPE_SZ, runWidePipe) // a narrow pipe is only slower
+		_ = fcntl(p.r, unix.F_SETPIPE_SZ, widePipe) // a narrow pipe is only slower
 	}
 }
 
 // narrow reports whether the pipe is open and still holds a single write. Some
 // commands widen it, and one read for each event would then leave data behind.
-func (p *runPipe) narrow() bool {
+func (p *pipe) narrow() bool {
 	var size int
-	err := withRunFD(p.r, func(fd int) (err error) {
+	err := withFD(p.r, func(fd int) (err error) {
 		size, err = unix.FcntlInt(uintptr(fd), unix.F_GETPIPE_SZ, 0)
 		return err
 	})
 	return err == nil && size == os.Getpagesize()
 }
 
-func runFcntl(f *os.File, command, arg int) error {
-	return withRunFD(f, func(fd int) error {
+func fcntl(f *os.File, command, arg int) error {
+	return withFD(f, func(fd int) error {
 		_, err := unix.FcntlInt(uintptr(fd), command, arg)
 		return err
 	})
 }
 
-// withRunFD, unlike f.Fd, leaves f in a state in which Close ends a Read.
-func withRunFD(f *os.File, use func(fd int) error) error {
+// withFD, unlike f.Fd, leaves f in a state in which Close ends a Read.
+func withFD(f *os.File, use func(fd int) error) error {
 	conn, err := f.SyscallConn()
 	if err != nil {
 		return err

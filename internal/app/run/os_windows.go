@@ -1,4 +1,4 @@
-package main
+package run
 
 import (
 	"crypto/rand"
@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// runSignals mark a run as interrupted. The console gives them to the command itself.
-var runSignals = []os.Signal{os.Interrupt, syscall.SIGTERM}
+// passedSignals mark a run as interrupted. The console gives them to the command itself.
+var passedSignals = []os.Signal{os.Interrupt, syscall.SIGTERM}
 
 func processStatus(state *os.ProcessState) (status int, killed bool) {
 	status = state.ExitCode()

@@ -1,4 +1,4 @@
-package main
+package run
 
 import (
 	"bufio"
@@ -11,17 +11,17 @@ import (
 )
 
 // Stored entries are found and read by these forms, so they must never change.
-func TestRunStoredFormIsFrozen(t *testing.T) {
+func TestStoredFormIsFrozen(t *testing.T) {
 	const key = "run/ls/9835ad2803b912f19359aa50fa4cb8b6f8b1d8fd12dc04b54a73322d3f287b7c"
-	if got := runKey("/bin/ls", "context", "none"); got != key {
+	if got := entryKey("/bin/ls", "context", "none"); got != key {
 		t.Errorf("the key is %s", got)
 	}
-	if got := string(runMeta(3)); got != "run 1 exit 3" {
+	if got := string(formatMeta(3)); got != "run 1 exit 3" {
 		t.Errorf("the metadata is %q", got)
 	}
 	var record, shown bytes.Buffer
-	r := &runRecorder{record: bufio.NewWriter(&record)}
-	stdout, stderr := r.stream(runStdout, &shown), r.stream(runStderr, &shown)
+	r := &recorder{record: bufio.NewWriter(&record)}
+	stdout, stderr := r.stream(stdoutStream, &shown), r.stream(stderrStream, &shown)
 	for i, w := range []io.Writer{stdout, stderr, stdout} {
 		if _, err := w.Write([]byte("abc")[i:]); err != nil {
 			t.Fatal(err)
@@ -31,22 +31,22 @@ func TestRunStoredFormIsFrozen(t *testing.T) {
 		t.Errorf("the record is %q, %v", &record, err)
 	}
 	var replayed bytes.Buffer
-	if err := replayRun(t.Context(), &record, &replayed, &replayed); err != nil || replayed.String() != "abcbcc" || shown.String() != "abcbcc" {
+	if err := replay(t.Context(), &record, &replayed, &replayed); err != nil || replayed.String() != "abcbcc" || shown.String() != "abcbcc" {
 		t.Errorf("shown %q, replayed %q, %v", &shown, &replayed, err)
 	}
 }
 
-func TestRunReplayStopsAtAnInterrupt(t *testing.T) {
+func TestReplayStopsAtAnInterrupt(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if err := replayRun(ctx, strings.NewReader("\x01\x00\x00\x00\x01a"), io.Discard, io.Discard); !errors.Is(err, context.Canceled) {
+	if err := replay(ctx, strings.NewReader("\x01\x00\x00\x00\x01a"), io.Discard, io.Discard); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 }
 
-func TestRunReplayRefusesOtherValues(t *testing.T) {
+func TestReplayRefusesOtherValues(t *testing.T) {
 	for _, value := range []string{"plain text", "\x01\x00", "\x01\xff\xff\xff\xffshort"} {
-		if err := replayRun(t.Context(), strings.NewReader(value), io.Discard, io.Discard); !errors.Is(err, errNotRunRecord) {
+		if err := replay(t.Context(), strings.NewReader(value), io.Discard, io.Discard); !errors.Is(err, errNotRecord) {
 			t.Errorf("%q: %v", value, err)
 		}
 	}

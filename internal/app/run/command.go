@@ -1,0 +1,47 @@
+package run
+
+import (
+	"time"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/text/units"
+)
+
+// A Command is a program to run, and the terms on which its output is kept.
+type Command struct {
+	Args  []string // the program, then its arguments
+	Env   []string // the names of the variables that are part of the key
+	Watch []string // the files and directory trees that are
+
+	// Output is good for TTL, or if that is zero until Until, or else for ever.
+	TTL   time.Duration
+	Until time.Time
+	// Stale is how long after that it is replayed while it is being refreshed.
+	Stale time.Duration
+
+	KeepFailures bool // store and replay a run whose status is not 0
+	Force        bool // replay nothing
+	NoStdin      bool // leave standard input unread
+}
+
+// older reports whether output is past this call's lifetime by more than grace.
+// The entry may have been stored by a call that allowed it longer.
+func (c *Command) older(info filecache.Info, grace time.Duration) bool {
+	due := c.Until
+	if c.TTL != 0 {
+		due = info.Created.Add(c.TTL)
+	}
+	return !due.IsZero() && !time.Now().Before(due.Add(grace))
+}
+
+// expiry covers the stale period too. Whether output is fresh is told by its age.
+func (c *Command) expiry() filecache.SetOption {
+	switch {
+	case c.TTL != 0:
+		return filecache.TTL(c.TTL + min(c.Stale, units.MaxLifetime-c.TTL))
+	case c.Until.IsZero() || c.Stale == units.MaxLifetime:
+		return filecache.TTL(0)
+	default:
+		return filecache.ExpiresAt(c.Until.Add(c.Stale))
+	}
+}

@@ -25,7 +25,11 @@ const (
 
 // maxCandidates is more than anyone would page through. Beyond it none are
 // offered, as some would suggest a longer common start than there is.
-const maxCandidates = 10_000
+// The same goes for more text than that many of the longest tags would make.
+const (
+	maxCandidates     = 10_000
+	maxCandidateBytes = 4 << 20
+)
 
 type candidate struct{ word, about string }
 
@@ -153,13 +157,15 @@ func (a *app) gather(q filecache.Query, pick func(filecache.Info) []string) []st
 	if err != nil {
 		return nil
 	}
-	found := map[string]bool{}
+	found, held := map[string]bool{}, 0
 	for info, err := range c.Entries(q) {
-		if err != nil || len(found) > maxCandidates {
+		if err != nil || len(found) > maxCandidates || held > maxCandidateBytes {
 			return nil
 		}
 		for _, word := range pick(info) {
-			found[word] = true
+			if !found[word] {
+				found[word], held = true, held+len(word)
+			}
 		}
 	}
 	return slices.Sorted(maps.Keys(found))

@@ -7,9 +7,10 @@ import (
 )
 
 const (
-	// tableRows is how many rows a table holds back to find its widths. A longer
-	// listing streams, and its columns only ever widen.
-	tableRows = 4096
+	// A table holds back this many rows, or this much text, to find its widths.
+	// A longer listing streams, and its columns only ever widen.
+	tableRows  = 4096
+	tableBytes = 4 << 20
 	// A cell wider than maxColumn pushes only its own row out of line.
 	maxColumn = 48
 )
@@ -20,6 +21,7 @@ type table struct {
 	align  string // 'l' or 'r' for each column
 	widths []int
 	rows   [][]string
+	held   int   // bytes of text in rows
 	err    error // of the last write
 }
 
@@ -30,11 +32,12 @@ func (a *app) newTable(align string) *table {
 // add takes a row of printable cells. It may be short, or empty.
 func (t *table) add(cells ...string) {
 	for i, cell := range cells {
+		t.held += len(cell)
 		if width := displayWidth(cell); width <= maxColumn {
 			t.widths[i] = max(t.widths[i], width)
 		}
 	}
-	if t.rows = append(t.rows, cells); len(t.rows) == tableRows {
+	if t.rows = append(t.rows, cells); len(t.rows) == tableRows || t.held >= tableBytes {
 		t.flush()
 	}
 }
@@ -56,7 +59,7 @@ func (t *table) flush() {
 		}
 		_, t.err = t.w.WriteString(line.String() + "\n")
 	}
-	t.rows = t.rows[:0]
+	t.rows, t.held = nil, 0
 }
 
 // displayWidth estimates the columns that s takes on a terminal: none for a

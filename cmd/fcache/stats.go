@@ -43,7 +43,11 @@ func (f *statsFlags) run(a *app, _ []string) error {
 	}
 	if f.full || f.html || !f.json && !f.prometheus && s.Entries <= survey.QuickScan {
 		p := a.startProgress("counting", s.Entries, human.Count)
-		s.Contents, err = survey.Scan(a.context(), a.cache, p.done.Store)
+		scan := survey.Scan
+		if f.json || f.prometheus {
+			scan = survey.ScanEveryNamespace
+		}
+		s.Contents, err = scan(a.context(), a.cache, p.done.Store)
 		p.stop()
 		if err != nil {
 			return err

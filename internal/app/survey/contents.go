@@ -2,7 +2,6 @@ package survey
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -36,9 +35,12 @@ func (g *Group) add(entries, bytes int64) {
 type Contents struct {
 	Time                  time.Time
 	Entries               int64
-	Namespaces            []Group // most bytes first
+	Namespaces            []Group // most bytes first; of very many, only some
 	Sizes, Ages, Expiries []Group // always the same groups, in rising order
 	Largest               []filecache.Info
+
+	dropped    int // namespaces that are not in Namespaces
+	droppedSum Group
 }
 
 // A scale sorts a number into the first step that it is below, or the last.
@@ -93,33 +95,6 @@ func (s scale) place(n int64) int {
 	return i
 }
 
-// Scan goes through the index of the whole cache. It calls progress, unless
-// that is nil, with the number of entries seen.
-func Scan(ctx context.Context, cache *filecache.Cache, progress func(seen int64)) (*Contents, error) {
-	c := &Contents{Time: time.Now(), Sizes: sizeScale.groups(), Ages: ageScale.groups(), Expiries: expiryScale.groups()}
-	places := map[string]int{}
-	for info, err := range cache.Entries(filecache.Query{Order: filecache.Unordered, AllNamespaces: true, IncludeExpired: true}) {
-		if err = cmp.Or(err, ctx.Err()); err != nil {
-			return nil, err
-		}
-		i, known := places[info.Namespace]
-		if !known {
-			i = len(c.Namespaces)
-			places[info.Namespace] = i
-			c.Namespaces = append(c.Namespaces, Group{Name: info.Namespace})
-		}
-		c.Namespaces[i].add(1, info.Size)
-		c.add(info)
-		if progress != nil {
-			progress(c.Entries)
-		}
-	}
-	slices.SortFunc(c.Namespaces, func(a, b Group) int {
-		return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), cmp.Compare(a.Name, b.Name))
-	})
-	return c, nil
-}
-
 func (c *Contents) add(info filecache.Info) {
 	c.Entries++
 	left := int64(math.MaxInt64)
@@ -159,9 +134,12 @@ func (c *Contents) Tables() []Table {
 			namespaces = append(namespaces, Group{shortNamespaceName(g.Name), g.Entries, g.Bytes})
 			continue
 		}
+		namespaces[shownNamespaces-1].add(g.Entries, g.Bytes)
+	}
+	if all := len(c.Namespaces) + c.dropped; all > shownNamespaces {
 		rest := &namespaces[shownNamespaces-1]
-		rest.Name = fmt.Sprintf("(%d others)", i-shownNamespaces+2)
-		rest.add(g.Entries, g.Bytes)
+		rest.Name = fmt.Sprintf("(%d others)", all-shownNamespaces+1)
+		rest.add(c.droppedSum.Entries, c.droppedSum.Bytes)
 	}
 	return []Table{{"Namespace", namespaces}, {"Value size", trim(c.Sizes)}, {"Age", trim(c.Ages)}, {"Expiry", trim(c.Expiries)}}
 }

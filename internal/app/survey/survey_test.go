@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -42,6 +43,30 @@ func TestScan(t *testing.T) {
 		t.Errorf("a cancelled scan gave %v", err)
 	}
 	cancel()
+}
+
+func TestScanOfManyNamespacesHoldsFewAndShowsTheSame(t *testing.T) {
+	const namespaces, room = 100, 10
+	cache := cachetest.Open(t)
+	for i := range 2 * namespaces {
+		if err := cache.Namespace(fmt.Sprint("n", i%namespaces)).Set(fmt.Sprint(i), make([]byte, i*37%61)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	every, err := ScanEveryNamespace(t.Context(), cache, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	few, err := scan(t.Context(), cache, nil, room*namespaceOverhead)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if len(every.Namespaces) != namespaces || len(few.Namespaces) > shownNamespaces+room {
+		t.Errorf("held %d namespaces without a bound, and %d with one", len(every.Namespaces), len(few.Namespaces))
+	}
+	if got, want := few.Tables()[0], every.Tables()[0]; !reflect.DeepEqual(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
 }
 
 func TestScalesPlaceTheirEdges(t *testing.T) {

@@ -5,15 +5,20 @@ import (
 	"sync"
 )
 
+// maxSpoiledBytes bounds the tags that a pending remembers, since a stream may
+// outlast any number of invalidations. Beyond it, every tag counts as spoiled.
+const maxSpoiledBytes = 64 << 10
+
 // A pending stands for a request that the origin is answering. If its resource
 // is invalidated meanwhile, the response may predate the change and must not
 // be stored.
 type pending struct {
 	resource resource
 
-	mu          sync.Mutex // held while storing, so an invalidation comes before or after
-	spoiled     bool
-	spoiledTags []string
+	mu           sync.Mutex // held while storing, so an invalidation comes before or after
+	spoiled      bool
+	spoiledTags  []string
+	spoiledBytes int // that those take
 }
 
 type resource struct{ dir, key string }
@@ -51,10 +56,14 @@ func (p *pending) done() {
 func (p *pending) unlessSpoiled(tags []string, write func() error) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.spoiled || slices.ContainsFunc(tags, func(tag string) bool { return slices.Contains(p.spoiledTags, tag) }) {
+	if p.spoiled || slices.ContainsFunc(tags, p.tagSpoiled) {
 		return nil
 	}
 	return write()
+}
+
+func (p *pending) tagSpoiled(tag string) bool {
+	return p.spoiledBytes > maxSpoiledBytes || slices.Contains(p.spoiledTags, tag)
 }
 
 // spoil keeps the responses now on their way to key from being stored.
@@ -81,8 +90,9 @@ func (s store) spoilTag(tag string) {
 	pendings.Unlock()
 	for _, p := range affected {
 		p.mu.Lock()
-		if !slices.Contains(p.spoiledTags, tag) {
-			p.spoiledTags = append(p.spoiledTags, tag)
+		if !p.tagSpoiled(tag) {
+			const stringSize = 16
+			p.spoiledTags, p.spoiledBytes = append(p.spoiledTags, tag), p.spoiledBytes+stringSize+len(tag)
 		}
 		p.mu.Unlock()
 	}

@@ -3,7 +3,6 @@ package httpcache
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"net/http"
 	"strings"
 	"time"
@@ -12,15 +11,12 @@ import (
 	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
-// refreshTimeout bounds a background refresh, which no caller can cancel.
-const refreshTimeout = 5 * time.Minute
-
 // An engine is what a Transport and a Handler have in common.
 type engine struct {
 	config
 	store
 	policy    rfc9111.Cache
-	refreshes flights
+	refreshes refreshes
 }
 
 func newEngine(c *filecache.Cache, shared bool, opts []Option) *engine {
@@ -155,33 +151,3 @@ func (x *exchange) outgoing(ctx context.Context) *http.Request {
 
 // depart marks the moment from which an invalidation outdates the response.
 func (x *exchange) depart() { x.sent, x.pending = time.Now(), x.await(x.target.key) }
-
-// refresh runs fetch in the background with a plain GET like the request,
-// unless the same response is being refreshed already.
-func (x *exchange) refresh(fetch func(*exchange)) {
-	f, leads := x.refreshes.join(x.slot.key)
-	if !leads {
-		return
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(x.req.Context()), refreshTimeout)
-	req := x.req.Clone(ctx)
-	req.Method, req.Body, req.Header = http.MethodGet, http.NoBody, canonical(req.Header)
-	req.Cancel = nil //nolint:staticcheck // an http.Client with a timeout sets it
-	for _, name := range []string{"Range", "If-Range", "If-None-Match", "If-Modified-Since"} {
-		req.Header.Del(name)
-	}
-	go func() {
-		defer f.land()
-		defer cancel()
-		defer func() {
-			if p := recover(); p != nil { // No caller or server is there to recover it.
-				x.warn("refresh", fmt.Errorf("panic: %v", p))
-			}
-		}()
-		background := x.begin(req)
-		defer background.close()
-		if background.lookup() != rfc9111.Serve {
-			fetch(background)
-		}
-	}()
-}

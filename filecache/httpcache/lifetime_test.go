@@ -1,6 +1,7 @@
 package httpcache_test
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -118,6 +119,45 @@ func TestStaleWhileRevalidate(t *testing.T) {
 		time.Sleep(70 * time.Second)
 		r.do("/").is(200, "3")
 	})
+}
+
+func TestRefreshesOfManyResponsesAreBounded(t *testing.T) {
+	const pages, atOnce = 100, 64
+	for name, c := range map[string]struct {
+		padding   int
+		refreshed int64
+	}{
+		"all wait their turn":           {0, pages},
+		"large requests fill the queue": {1 << 20, atOnce + 7},
+	} {
+		t.Run(name, func(t *testing.T) {
+			timed(t, func(t *testing.T, newRig rigMaker) {
+				script := with(200, "Cache-Control: max-age=10, stale-while-revalidate=60")
+				r := newRig(t, script)
+				padding := "X-Padding: " + strings.Repeat("x", c.padding)
+				visitAll := func() {
+					for i := range pages {
+						r.do(fmt.Sprint("/", i), padding)
+					}
+					synctest.Wait()
+				}
+				visitAll()
+				time.Sleep(20 * time.Second)
+				proceed := make(chan struct{})
+				r.set(func(w http.ResponseWriter, req *http.Request) {
+					<-proceed
+					script(w, req)
+				})
+				visitAll()
+				r.wantRequests(pages + atOnce)
+				close(proceed)
+				synctest.Wait()
+				r.wantRequests(pages + c.refreshed)
+				visitAll() // Those that were left out get their turn.
+				r.wantRequests(2 * pages)
+			})
+		})
+	}
 }
 
 func TestPanicInARefreshIsLogged(t *testing.T) {

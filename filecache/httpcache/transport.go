@@ -97,7 +97,7 @@ func closeBody(req *http.Request) {
 
 // Wait returns when the background refreshes that stale-while-revalidate has
 // started so far are over. Call it before closing the cache, to keep their work.
-func (t *Transport) Wait() { t.e.refreshes.wait() }
+func (t *Transport) Wait() { t.e.refreshes.flights.wait() }
 
 // CloseIdleConnections passes the call on to the base transport.
 func (t *Transport) CloseIdleConnections() {

@@ -35,8 +35,8 @@ func inBurst(t *testing.T, f func(t *testing.T, s *engine.Engine, put func(key s
 		}
 		if n := openUnder(t, s.Root.Path); n == 0 {
 			t.Skip("this kernel has no openat2, and so no bursts")
-		} else if n != 1 {
-			t.Fatalf("%d files are open in a burst, want only the lock's", n)
+		} else if n != 2 {
+			t.Fatalf("%d files are open in a burst, want only the lock's and the journal", n)
 		}
 		f(t, s, put)
 	})

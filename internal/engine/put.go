@@ -32,7 +32,7 @@ func (d *Draft) put(h *entry.Header, value []byte, cond Condition) error {
 			}
 			written = starts
 		}
-		err := d.e.writer.Hold(c.ctx, func(tx *txn.Tx) error { return d.install(&c, tx, cond) })
+		err := d.e.writer.HoldRefreshed(c.ctx, func(tx *txn.Tx) error { return d.install(&c, tx, cond) })
 		if err != nil && cond != nil && errors.Is(err, txn.ErrInDoubt) {
 			return final{err} // The write itself may have changed the condition's answer.
 		}

@@ -35,8 +35,8 @@ func (j Files) open(seq int64, a fsys.Access) (fsys.File, int64, error) {
 // Position is a place between two frames.
 type Position struct{ Chain, Seq, Offset int64 }
 
-// Log is the end of the journal. To be written, it is opened and closed within
-// one hold of the write lock. It may be opened again, and reuses its buffer.
+// Log is the end of the journal. To be written, it is opened within each hold of
+// the write lock. It may be opened again, and reuses its buffer.
 type Log struct {
 	// Last is the newest frame. Its Ops are valid until the next call.
 	Last Frame
@@ -52,6 +52,7 @@ type Log struct {
 const tailRead = 512
 
 // Open finds the end of the journal. It fails with ErrDamaged if there is none.
+// A Log that was left open takes its file to be still in place.
 func (l *Log) Open(files Files, a fsys.Access) error {
 	l.files, l.access = files, a
 	guess := l.Last.State.Seq
@@ -74,10 +75,18 @@ func (l *Log) Open(files Files, a fsys.Access) error {
 }
 
 func (l *Log) openSegment(seq int64) (err error) {
-	if l.file, l.end, err = l.files.open(seq, l.access); err != nil || l.end == 0 {
-		return err
+	if l.file == nil {
+		l.file, l.end, err = l.files.open(seq, l.access)
+	} else {
+		var info fsys.Info
+		info, err = l.file.Stat()
+		l.end = info.Size
 	}
-	err = l.readTail(min(tailRead, l.end))
+	if err == nil && l.end == 0 {
+		return nil
+	} else if err == nil {
+		err = l.readTail(min(tailRead, l.end))
+	}
 	if need := lastLength(l.buf); err == nil && need > int64(len(l.buf)) && need <= min(l.end, maxSegment) {
 		err = l.readTail(need)
 	}

@@ -6,15 +6,17 @@ import (
 
 	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/engine/wait"
+	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )
 
-// keepTime spreads the opening of a file over a hundred writes. It is also
-// how long that would be locked after its directory was moved aside by hand.
+// keepTime spreads the opening of some files over a hundred writes. It is also how
+// long the lock's would be used after its directory was moved aside by hand.
 const keepTime = 10 * time.Millisecond
 
-// keptOpen keeps the write lock's file open, but not locked,
+// keptOpen keeps the write lock's file and the journal open, but not locked,
 // between writes that follow each other closely. It serves only a Local lock that
 // is free; all waiting is left to package lockmode.
 type keptOpen struct {
@@ -24,24 +26,42 @@ type keptOpen struct {
 	info  fsys.Info
 	since time.Time
 	timer *time.Timer
+
+	log *journal.Log
+	// dir is the journal's directory, as dirInfo describes it. Whatever moves or
+	// removes it or a file in it changes that. It is nil if a change could go unseen.
+	dir     fsys.File
+	dirInfo fsys.Info
 }
 
-// tryLock reports whether it took the lock.
-func (k *keptOpen) tryLock(c *layout.Config) (locked bool) {
+// tryLock reports whether it took the lock. It leaves the journal open only if that
+// is still in place, given that the root is.
+func (k *keptOpen) tryLock(c *layout.Config, rootInPlace bool) (locked bool) {
 	if k.file != nil && (k.conf != c || time.Since(k.since) > keepTime) {
 		k.close()
 	}
-	if k.file == nil && !k.open(c) {
+	if k.file != nil || k.open(c) {
+		locked, _ = k.file.TryLock() // Package lockmode reports what is wrong.
+	}
+	if locked {
+		var err error
+		if k.info, err = k.file.Stat(); err != nil || k.info.Removed || !k.info.Mode.IsRegular() {
+			k.close()
+			return false
+		}
+	}
+	if !locked || !rootInPlace || !k.dirUnchanged() {
+		k.log.Close()
+	}
+	return locked
+}
+
+func (k *keptOpen) dirUnchanged() bool {
+	if k.dir == nil {
 		return false
 	}
-	if locked, _ = k.file.TryLock(); !locked { // Package lockmode reports what is wrong.
-		return false
-	}
-	var err error
-	if k.info, err = k.file.Stat(); err != nil || k.info.Removed || !k.info.Mode.IsRegular() {
-		k.close()
-	}
-	return k.file != nil
+	now, err := k.dir.Stat()
+	return err == nil && now == k.dirInfo
 }
 
 func (k *keptOpen) open(c *layout.Config) (ok bool) {
@@ -57,10 +77,17 @@ func (k *keptOpen) open(c *layout.Config) (ok bool) {
 		return false
 	}
 	k.conf, k.since, k.timer = c, time.Now(), time.AfterFunc(2*keepTime, k.expire)
+	if dir, err := c.Dir.Open(tree.Index, fsys.Read); err == nil {
+		if k.dirInfo, err = dir.Stat(); err == nil && k.dirInfo.Settled(k.since) {
+			k.dir = dir
+		} else {
+			_ = dir.Close()
+		}
+	}
 	return true
 }
 
-// expire closes the file once the writes have stopped.
+// expire closes the files once the writes have stopped.
 func (k *keptOpen) expire() {
 	if !k.turn.TryTake() {
 		time.AfterFunc(keepTime, k.expire)
@@ -74,10 +101,13 @@ func (k *keptOpen) expire() {
 
 func (k *keptOpen) close() {
 	if k.file != nil {
-		k.timer.Stop()
+		if k.timer.Stop(); k.dir != nil {
+			_ = k.dir.Close()
+		}
+		k.log.Close()
 		_ = k.file.Unlock() // A child that is being started may share the descriptor.
 		_ = k.file.Close()
-		k.file = nil
+		k.file, k.dir = nil, nil
 	}
 }
 

@@ -31,13 +31,23 @@ type Writer struct {
 // NewWriter returns the Writer of a cache, and touches nothing.
 func NewWriter(root *layout.Root, hooks Hooks) *Writer {
 	w := &Writer{tx: Tx{Root: root, hooks: hooks}}
-	w.tx.kept.turn = root.Turn(layout.WriteLock)
+	w.tx.kept.turn, w.tx.kept.log = root.Turn(layout.WriteLock), &w.tx.log
 	w.tx.freeing.closed.L = &w.tx.freeing.mu
 	return w
 }
 
 // Hold runs f under the write lock. No code of a user's may run in f.
 func (w *Writer) Hold(ctx context.Context, f func(*Tx) error) error {
+	return w.holdInTurn(ctx, false, f)
+}
+
+// HoldRefreshed is a quicker Hold for a call that has had layout.Root.Refresh
+// succeed, which shows that the root is still in place.
+func (w *Writer) HoldRefreshed(ctx context.Context, f func(*Tx) error) error {
+	return w.holdInTurn(ctx, true, f)
+}
+
+func (w *Writer) holdInTurn(ctx context.Context, refreshed bool, f func(*Tx) error) error {
 	tx := &w.tx
 	if tx.Root.ReadOnly {
 		return layout.ErrReadOnly
@@ -49,18 +59,18 @@ func (w *Writer) Hold(ctx context.Context, f func(*Tx) error) error {
 	if !w.behindSince.IsZero() && time.Since(w.behindSince) < brakeTime {
 		time.Sleep(brake)
 	}
-	err := w.hold(ctx, f)
+	err := w.hold(ctx, refreshed, f)
 	if tx.lostLock && !errors.Is(err, lockmode.ErrTimeout) {
 		// Taking the lock asks for the resync; if not now, then at the next write.
-		_ = w.hold(ctx, func(*Tx) error { return nil })
+		_ = w.hold(ctx, false, func(*Tx) error { return nil })
 	}
 	return err
 }
 
-func (w *Writer) hold(ctx context.Context, f func(*Tx) error) (err error) {
+func (w *Writer) hold(ctx context.Context, refreshed bool, f func(*Tx) error) (err error) {
 	tx := &w.tx
 	for rightLock := false; !rightLock; {
-		if tx.Conf = tx.Root.Config(); tx.kept.tryLock(tx.Conf) {
+		if tx.Conf = tx.Root.Config(); tx.kept.tryLock(tx.Conf, refreshed) {
 			tx.lock = &tx.kept
 		} else if tx.lock, err = tx.Conf.Take(ctx, layout.WriteLock); err != nil {
 			return err
@@ -89,7 +99,9 @@ func (w *Writer) end() {
 }
 
 func (tx *Tx) release() {
-	tx.log.Close()
+	if tx.lock != &tx.kept {
+		tx.log.Close()
+	}
 	if err := tx.lock.Unlock(); err != nil {
 		tx.lostLock = tx.lostLock || errors.Is(err, lockmode.ErrLost)
 		tx.Root.Log.Warn("could not release the write lock", "error", err)

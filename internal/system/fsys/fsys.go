@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"syscall"
+	"time"
 )
 
 // Access says how a file is opened.
@@ -105,6 +106,12 @@ type Info struct {
 	UID, GID            int
 	// Removed says that an open Lockable's file has no name any more.
 	Removed bool
+}
+
+// Settled reports whether any change after now must show in ChangeTime: that has a
+// fraction of a second, and is older than the slowest tick of the kernel's clock.
+func (i Info) Settled(now time.Time) bool {
+	return i.ChangeTime%int64(time.Second) != 0 && now.UnixNano()-i.ChangeTime > int64(20*time.Millisecond)
 }
 
 // Volume describes the file system that a directory is on.

@@ -126,7 +126,7 @@ func (h healCache) reboot() {
 // due reports whether a resync is due, and does not help it along.
 func (h healCache) due() (due bool) {
 	h.inStore(func(s *engine.Engine) error {
-		st, err := txn.Peek(s.Root)
+		st, err := s.Root.Config().Journal.Peek()
 		due = st.Has(journal.ResyncDue)
 		return err
 	})

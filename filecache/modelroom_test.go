@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/engine/txn"
 )
 
 const (
@@ -120,7 +119,7 @@ func (r *modelRun) expectNeeded(expired, evicted []modelCandidate) {
 // recorded returns the journal's totals and its counts of changes. Unlike Stats
 // it leaves every handle as it is.
 func (r *modelRun) recorded() filecache.Stats {
-	st, err := txn.Peek(filecache.EngineOf(r.observer).Root)
+	st, err := filecache.EngineOf(r.observer).Root.Config().Journal.Peek()
 	expectOK(r.t, err)
 	n := st.Counters
 	return filecache.Stats{Entries: st.Totals.Entries, Bytes: st.Totals.Bytes, Writes: n.Writes, Evictions: n.Evictions, Expiries: n.Expiries}

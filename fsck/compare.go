@@ -20,7 +20,7 @@ type file struct {
 
 // collect gathers the entries' files below dir, which is at a level of the tree.
 func (w *walk) collect(dir string, level int, files *[]file) error {
-	w.engine.Root.Config().Freshen(dir + "/")
+	w.dir.Freshen(dir + "/")
 	return w.list(dir, true, func(c child, base string) error {
 		if w.hasLevels(level) && c.info.Mode.IsDir() && tree.IsLevel(base) {
 			return w.collect(c.name, level+1, files)

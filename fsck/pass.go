@@ -105,7 +105,7 @@ func (r *run) reshaped() bool {
 	if r.state.Chain == 0 {
 		return false
 	}
-	st, err := txn.Peek(r.engine.Root)
+	st, err := r.engine.Root.Config().Journal.Peek()
 	return err == nil && st.Epoch != r.state.Epoch && !r.sameRound(&st)
 }
 

@@ -111,7 +111,7 @@ func (w *walk) attempt(ids []entry.ID, f planner) (again []entry.ID, err error) 
 	return w.carryOut(plans, watch)
 }
 
-func (w *walk) find(ids []entry.ID) (map[entry.ID]journal.Record, *txn.Watch, error) {
+func (w *walk) find(ids []entry.ID) (map[entry.ID]journal.Record, *journal.Watch, error) {
 	if w.blind() {
 		return nil, nil, nil
 	}
@@ -120,7 +120,7 @@ func (w *walk) find(ids []entry.ID) (map[entry.ID]journal.Record, *txn.Watch, er
 
 // carryOut applies the plans that still hold, and returns the entries that
 // need another look.
-func (w *walk) carryOut(plans []*plan, watch *txn.Watch) (again []entry.ID, err error) {
+func (w *walk) carryOut(plans []*plan, watch *journal.Watch) (again []entry.ID, err error) {
 	valid, err := w.confirm(slices.Clone(plans), watch)
 	if err != nil {
 		return nil, err
@@ -138,11 +138,11 @@ func (w *walk) carryOut(plans []*plan, watch *txn.Watch) (again []entry.ID, err 
 }
 
 // confirm applies, and returns, the plans whose entries and files are as they were.
-func (w *walk) confirm(plans []*plan, watch *txn.Watch) (_ []*plan, err error) {
+func (w *walk) confirm(plans []*plan, watch *journal.Watch) (_ []*plan, err error) {
 	var lost bool
 	recheck := func(tx *txn.Tx) error {
 		if watch != nil {
-			if watch.Update(w.engine.Root.Config().Journal); watch.Lost() && !lost {
+			if watch.Update(); watch.Lost() && !lost {
 				lost = true
 				return nil
 			}
@@ -173,7 +173,7 @@ func (w *walk) confirm(plans []*plan, watch *txn.Watch) (_ []*plan, err error) {
 
 // unchanged returns the plans whose records are as they were, and a new watch. It
 // is for when a fold has dropped what the old one had still to read.
-func (w *walk) unchanged(plans []*plan) ([]*plan, *txn.Watch, error) {
+func (w *walk) unchanged(plans []*plan) ([]*plan, *journal.Watch, error) {
 	ids := make([]entry.ID, len(plans))
 	for i, p := range plans {
 		ids[i] = p.id
@@ -227,7 +227,7 @@ func apply(tx *txn.Tx, plans []*plan) error {
 
 // differs reports whether a file, or its absence, is no longer as it was seen.
 func (w *walk) differs(c child) bool {
-	w.engine.Root.Config().Freshen(c.name)
+	w.dir.Freshen(c.name)
 	now, err := w.dir.Stat(c.name)
 	if err != nil {
 		return c.info != fsys.Info{}

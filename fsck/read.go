@@ -28,7 +28,7 @@ type reading struct {
 // the file's time is not the one that its writer gave it.
 func (w *walk) read(name string) (reading, error) {
 	r := reading{child: child{name: name}}
-	w.engine.Root.Config().Freshen(name)
+	w.dir.Freshen(name)
 	info, err := w.dir.Stat(name) // Lest a pipe be opened.
 	if r.info = info; err == nil && info.Mode.IsRegular() {
 		err = w.readFile(&r)

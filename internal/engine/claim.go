@@ -5,11 +5,11 @@ import (
 	"math"
 	"time"
 
-	"github.com/fcache/fcache/internal/engine/loads"
 	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/loads"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/lockmode"
 )
@@ -74,7 +74,7 @@ func (c *Claim) Begin(ctx context.Context, seen entry.Header) error {
 				return err
 			}
 		}
-		token, err := loads.Begin(e.Root.Config(), c.name)
+		token, err := loads.Begin(e.Root.Config().Dir, c.name)
 		if err == nil {
 			c.token = token
 		}
@@ -88,7 +88,7 @@ func noteLoads(tx *txn.Tx) error {
 		return nil
 	}
 	// A load that began under a journal since lost has missed every delete.
-	if err := loads.CancelAll(tx.Conf, query.Filter{AllNamespaces: true}); err != nil {
+	if err := loads.CancelAll(tx.Conf.Dir, query.Filter{AllNamespaces: true}); err != nil {
 		return err
 	}
 	tx.State.Flags |= journal.Loads
@@ -112,7 +112,7 @@ func (c *Claim) Install(d *Draft) error {
 
 func (c *Claim) stands(tags []string) Condition {
 	return func(tx *txn.Tx, old *entry.Header) error {
-		load, err := loads.Read(tx.Conf, c.name.ID())
+		load, err := loads.Read(tx.Conf.Dir, c.name.ID())
 		if err != nil {
 			return err
 		}
@@ -123,7 +123,7 @@ func (c *Claim) stands(tags []string) Condition {
 // Release ends the claim. It is called once.
 func (c *Claim) Release() {
 	if c.token != "" && c.lock.Check() == nil {
-		_ = loads.Cancel(c.e.Root.Config(), c.name.ID()) // Else the next load does.
+		_ = loads.Cancel(c.e.Root.Config().Dir, c.name.ID()) // Else the next load does.
 	}
 	if err := c.lock.Unlock(); err != nil {
 		c.e.Root.Log.Warn("could not release a key's lock", "error", err)

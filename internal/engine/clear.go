@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io/fs"
 
-	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
@@ -48,7 +47,7 @@ func (e *Engine) Clear(ctx context.Context) error {
 		return err
 	}
 	if trash != "" {
-		if err := layout.RemoveTree(ctx, e.Root.Config().Dir, trash, tree.Data); ctx.Err() != nil {
+		if err := tree.Remove(ctx, e.Root.Config().Dir, trash, tree.Data); ctx.Err() != nil {
 			return ctx.Err()
 		} else if err != nil {
 			e.Root.Log.Warn("could not empty the trash", "dir", e.Root.Path, "error", err)
@@ -60,7 +59,7 @@ func (e *Engine) Clear(ctx context.Context) error {
 
 // deleteTree deletes each entry that it finds, and goes on past those that are stuck.
 func (e *Engine) deleteTree(ctx context.Context) (stuck error) {
-	err := layout.Walk(e.Root.FS, tree.Data, layout.AnyDepth, func(id entry.ID) error {
+	err := tree.Walk(e.Root.FS, tree.Data, tree.AnyDepth, func(id entry.ID) error {
 		err := e.Delete(ctx, id)
 		if _, ok := errors.AsType[*txn.StuckError](err); ok {
 			stuck, err = cmp.Or(stuck, err), nil

@@ -110,7 +110,7 @@ func (e *Engine) MigrateDepth(ctx context.Context) error {
 		})
 	}
 	// Nothing is added at the old depth any more, so one listing finds it all.
-	err = layout.Walk(c.Dir, tree.Data, c.PreviousDepth, func(id entry.ID) error {
+	err = tree.Walk(c.Dir, tree.Data, c.PreviousDepth, func(id entry.ID) error {
 		if batch = append(batch, id); len(batch) < evict.MaxVictims {
 			return nil
 		}
@@ -120,7 +120,7 @@ func (e *Engine) MigrateDepth(ctx context.Context) error {
 		err = move()
 	}
 	if err == nil && c.PreviousDepth > c.Depth {
-		err = layout.Prune(c.Dir, tree.Data, c.Depth)
+		err = tree.Prune(c.Dir, tree.Data, c.Depth)
 	}
 	if err != nil {
 		return err

@@ -5,7 +5,6 @@
 //   - wait: a call has one deadline for all that it waits for;
 //   - layout: the directory is a cache, with these settings and locks;
 //   - draft: a file is whole before it is put in its place;
-//   - loads: a load that a write has overtaken stores nothing;
 //   - txn: under the write lock, the tree and the journal agree;
 //   - evict: the right entries go next, and none in vain;
 //   - upkeep: no caller waits for housekeeping.

@@ -12,7 +12,6 @@ import (
 
 	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/engine/layout"
-	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/tree"
@@ -83,7 +82,7 @@ func TestBurstNoticesARemovedRoot(t *testing.T) {
 		if err := errors.Join(os.RemoveAll(s.Root.Path), put("c")); err != nil {
 			t.Fatal(err)
 		}
-		if st, err := txn.Peek(s.Root); err != nil || st.Totals.Entries != 1 {
+		if st, err := s.Root.Config().Journal.Peek(); err != nil || st.Totals.Entries != 1 {
 			t.Errorf("the new journal has %+v, %v; want one entry", st.Totals, err)
 		}
 	})

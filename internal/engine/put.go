@@ -6,11 +6,11 @@ import (
 	"fmt"
 
 	"github.com/fcache/fcache/internal/engine/draft"
-	"github.com/fcache/fcache/internal/engine/loads"
 	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/loads"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/lockmode"
 )
@@ -22,7 +22,6 @@ func (e *Engine) Put(ctx context.Context, h *entry.Header, value []byte, cond Co
 }
 
 func (d *Draft) put(h *entry.Header, value []byte, cond Condition) error {
-	defer d.Discard()
 	c, written := d.call(), -1
 	err := c.retry(func() error {
 		// With the value at hand, a write whose file is of no more use can start over.
@@ -38,6 +37,7 @@ func (d *Draft) put(h *entry.Header, value []byte, cond Condition) error {
 		}
 		return err
 	})
+	d.Discard() // The old file may have taken its name.
 	return d.e.synced(err, d.id)
 }
 
@@ -83,6 +83,7 @@ func (d *Draft) Install(cond Condition) error {
 		}
 		return err
 	})
+	d.Discard() // The old file may have taken its name.
 	return d.e.synced(err, d.id)
 }
 
@@ -117,7 +118,7 @@ func cancelLoad(tx *txn.Tx, id entry.ID) error {
 	if !tx.State.Has(journal.Loads) {
 		return nil
 	}
-	return loads.Cancel(tx.Conf, id)
+	return loads.Cancel(tx.Conf.Dir, id)
 }
 
 var errRoomUnknown = errors.New("a damaged file does not tell what the totals count for it")

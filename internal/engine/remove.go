@@ -10,12 +10,12 @@ import (
 
 	"github.com/fcache/fcache/internal/engine/evict"
 	"github.com/fcache/fcache/internal/engine/layout"
-	"github.com/fcache/fcache/internal/engine/loads"
 	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/upkeep"
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/loads"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/internal/system/fsys"
 )
@@ -75,7 +75,7 @@ func cancelLoads(tx *txn.Tx, f query.Filter) error {
 	if !tx.State.Has(journal.Loads) {
 		return nil
 	}
-	return loads.CancelAll(tx.Conf, f)
+	return loads.CancelAll(tx.Conf.Dir, f)
 }
 
 // Purge removes those of them that are past their deadline, and returns how
@@ -107,7 +107,7 @@ type removal struct {
 
 func (r *removal) run(ctx context.Context, e *Engine) error {
 	err := e.Scan(ctx, func(record *journal.Record) bool { return r.match(&record.Header) }, func(page query.Page) error {
-		watch := txn.WatchFrom(page.AsOf)
+		watch := e.Root.Config().Journal.Watch(page.AsOf)
 		for rows := range slices.Chunk(page.Rows, evict.MaxVictims) {
 			var ids []entry.ID
 			err := ctx.Err()
@@ -131,8 +131,8 @@ func (r *removal) run(ctx context.Context, e *Engine) error {
 }
 
 // batch removes those of rows that still match.
-func (r *removal) batch(tx *txn.Tx, rows []query.Row, watch *txn.Watch) (removed []entry.ID, err error) {
-	watch.Update(tx.Conf.Journal)
+func (r *removal) batch(tx *txn.Tx, rows []query.Row, watch *journal.Watch) (removed []entry.ID, err error) {
+	watch.Update()
 	var changes []txn.Change
 	for i := range rows {
 		id, h := rows[i].ID, &rows[i].Header

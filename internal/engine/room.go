@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/internal/engine/evict"
-	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/upkeep"
 	"github.com/fcache/fcache/internal/engine/wait"
@@ -86,7 +85,7 @@ func (c *call) evictForRoom(full error) error {
 // evictFromTree takes victims as it finds them, for when the index cannot name
 // any, and mending it takes room too.
 func (c *call) evictFromTree(size int64) error {
-	return layout.Walk(c.e.Root.FS, tree.Data, layout.AnyDepth, func(id entry.ID) error {
+	return tree.Walk(c.e.Root.FS, tree.Data, tree.AnyDepth, func(id entry.ID) error {
 		if c.plan.Freed >= size {
 			return fs.SkipAll
 		}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/fcache/fcache/index"
-	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
@@ -28,13 +27,13 @@ func (c *call) ask(f func(*index.Index) error) error {
 
 // Find returns the records of some entries, from the index as it is, and a
 // Watch that tells which of them have changed since.
-func (e *Engine) Find(ctx context.Context, ids []entry.ID) (found map[entry.ID]journal.Record, w *txn.Watch, err error) {
+func (e *Engine) Find(ctx context.Context, ids []entry.ID) (found map[entry.ID]journal.Record, w *journal.Watch, err error) {
 	var asOf journal.Position
 	err = e.Ask(ctx, func(x *index.Index) (err error) {
 		found, asOf, err = x.Find(ids)
 		return err
 	})
-	return found, txn.WatchFrom(asOf), err
+	return found, e.Root.Config().Journal.Watch(asOf), err
 }
 
 // ready prepares for a question that needs every entry to be in the index.

@@ -35,7 +35,7 @@ func (e *Engine) State(ctx context.Context) (st journal.State, err error) {
 	})
 	switch {
 	case errors.Is(err, layout.ErrReadOnly), errors.Is(err, lockmode.ErrTimeout):
-		st, err = txn.Peek(e.Root)
+		st, err = e.Root.Config().Journal.Peek()
 		st.Counters.StoreFailures += e.unrecorded.Load()
 	case fsys.Full(err) && st.Chain != 0:
 		err = nil

@@ -2,6 +2,8 @@ package journal
 
 import (
 	"errors"
+	"fmt"
+	"time"
 
 	"github.com/fcache/fcache/internal/system/fsys"
 )
@@ -131,4 +133,19 @@ func (j Files) CheckIdle(end Position) error {
 		return nil // The file is idle no more.
 	}
 	return ErrDamaged
+}
+
+// Peek returns the last state without a lock. It may include a write that is under way.
+func (j Files) Peek() (State, error) {
+	var log Log
+	defer log.Close()
+	err := log.Open(j, fsys.Read)
+	for pause := time.Millisecond; errors.Is(err, ErrDamaged); pause *= 4 {
+		if pause > 100*time.Millisecond {
+			return State{}, fmt.Errorf("%s: %w; run fcache fsck", j.Dir.Root(), err)
+		}
+		time.Sleep(pause) // A frame may be half written.
+		err = log.Open(j, fsys.Read)
+	}
+	return log.Last.State, err
 }

@@ -60,8 +60,9 @@ func (d *Draft) Conform(dir fsys.Dir) (err error) {
 
 // Place puts a sealed draft at home, where there is no file unless taken is set.
 //
-// Renaming over a file makes ext4 and btrfs start to write the new one out, under
-// the lock. With swap set the two change places, and the old one is then removed.
+// Renaming over a file makes ext4 and btrfs start to write the new one out, and frees
+// the old one's blocks, all under the lock. With swap set the two change places
+// instead, and the old one is left for Discard.
 func (d *Draft) Place(home string, taken, swap bool) error {
 	if d.unnamed != nil {
 		if !taken {
@@ -74,10 +75,7 @@ func (d *Draft) Place(home string, taken, swap bool) error {
 		d.temp, d.unnamed = temp, nil
 	}
 	if taken && swap {
-		if err := d.Dir.Exchange(d.temp, home); err == nil {
-			d.Discard()
-			return nil
-		} else if !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, fs.ErrNotExist) {
+		if err := d.Dir.Exchange(d.temp, home); !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path"
 	"syscall"
 
 	"github.com/fcache/fcache/internal/journal"
@@ -26,10 +25,8 @@ type Config struct {
 	// host says nothing about the cache.
 	Boot int64
 
-	text []byte
-	file fsys.Info // of the settings file
-	// remote says that other hosts change the files behind this one's caches.
-	remote      bool
+	text        []byte
+	file        fsys.Info // of the settings file
 	locks, keys lockmode.Locker
 }
 
@@ -44,14 +41,6 @@ func (c *Config) Excess(totals journal.Totals) (over journal.Totals) {
 	return over
 }
 
-// Freshen is called before a file that another host may have changed is used.
-// A name that ends in a slash stands for all the files in a directory.
-func (c *Config) Freshen(name string) {
-	if c.remote {
-		c.Dir.Refresh(path.Dir(name))
-	}
-}
-
 func (r *Root) newConfig(set settings.Settings) (*Config, error) {
 	if r.Volume.NFS && set.Lock == lockmode.Local && !r.opts.AnyLock {
 		return nil, fmt.Errorf("%s is on an NFS mount, where lock mode local does not keep hosts apart; convert the cache with: fcache -d %q config lock nfs", r.Path, r.Path)
@@ -62,15 +51,14 @@ func (r *Root) newConfig(set settings.Settings) (*Config, error) {
 	}
 	c := &Config{
 		Settings: set,
-		Dir:      fsys.Dir{FS: r.FS, Umask: set.Umask, Owner: fsys.OwnerFor(root)},
-		remote:   set.Lock == lockmode.NFS && !r.Volume.Disk,
+		Dir:      fsys.Dir{FS: r.FS, Umask: set.Umask, Owner: fsys.OwnerFor(root), Remote: set.Lock == lockmode.NFS && !r.Volume.Disk},
 	}
-	if !c.remote && !r.Volume.NFS {
+	if !c.Dir.Remote && !r.Volume.NFS {
 		// It is never 0, and keeps the low bits in which neighbouring devices differ.
 		c.Boot = int64((owner.Boot()^root.Device)<<1) | 1
 	}
 	c.locks, c.keys = r.Lockers(set.Lock, c.Dir)
-	if c.Journal.Dir = c.Dir; c.remote && r.Volume.NFS {
+	if c.Journal.Dir = c.Dir; c.Dir.Remote && r.Volume.NFS {
 		c.Journal.Access = fsys.Uncached
 	}
 	return c, nil
@@ -84,7 +72,7 @@ func (r *Root) Reload() (*Config, error) {
 	r.reloadMu.Lock()
 	defer r.reloadMu.Unlock()
 	old := r.Config()
-	if r.Volume.NFS || old != nil && old.remote {
+	if r.Volume.NFS || old != nil && old.Dir.Remote {
 		r.FS.Refresh(".")
 	}
 	text, file, err := fsys.ReadFile(r.FS, settings.FileName, maxSettings)

@@ -55,10 +55,10 @@ func (r *Root) removeContents() error {
 	ctx, d := context.Background(), fsys.Dir{FS: r.FS}
 	isTemp := func(name string) bool { _, ok := tree.TempOwner(name); return ok }
 	errs := []error{
-		RemoveTree(ctx, d, tree.Data, ""),
+		tree.Remove(ctx, d, tree.Data, ""),
 		r.FS.List(tree.Trash, false, func(name string, info fsys.Info) error {
 			if isTemp(name) && info.Mode.IsDir() {
-				return RemoveTree(ctx, d, tree.Trash+"/"+name, "")
+				return tree.Remove(ctx, d, tree.Trash+"/"+name, "")
 			}
 			return nil
 		}),

@@ -117,9 +117,8 @@ func (tx *Tx) removeThenLog(changes []Change, ops journal.Ops) error {
 		_ = tx.log.Mark(journal.Overtaken) // It fails only with the disk.
 	}
 	_, err := tx.perform(changes)
-	if tx.freeing.start(); err == nil {
-		tx.freeing.wait()
-	}
+	tx.freeing.start()
+	tx.freeing.wait()
 	if err != nil || tx.record(ops, journal.Done) != nil {
 		tx.Generation++
 		tx.State.AskResync(0) // A later frame of this hold would hide the mark.
@@ -171,11 +170,8 @@ func (tx *Tx) remove(id entry.ID, home string) error {
 	if err := tx.MoveHome(id); err != nil {
 		return err
 	}
-	if tx.Conf.Freshen(home); tx.mayHold() {
-		if f, err := tx.Conf.Dir.Open(home, fsys.Read); err == nil {
-			tx.freeing.held = append(tx.freeing.held, f)
-		}
-	}
+	tx.Conf.Dir.Freshen(home)
+	tx.freeing.hold(tx.Conf, home)
 	return tx.Conf.Dir.Remove(home)
 }
 
@@ -187,8 +183,8 @@ func (tx *Tx) MoveHome(id entry.ID) error {
 		return nil
 	}
 	old := tree.Path(id, c.PreviousDepth)
-	c.Freshen(old)
-	c.Freshen(c.Home(id))
+	c.Dir.Freshen(old)
+	c.Dir.Freshen(c.Home(id))
 	if err := c.Dir.Move(old, c.Home(id)); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}

@@ -23,16 +23,12 @@ func (tx *Tx) Current(id entry.ID) (Current, error) {
 		return Current{}, err
 	}
 	home := tx.Conf.Home(id)
-	tx.Conf.Freshen(home)
+	tx.Conf.Dir.Freshen(home)
 	f, err := tx.Conf.Dir.Open(home, fsys.Read)
 	if err != nil {
 		return Current{}, fsys.IgnoreAbsent(err)
 	}
-	if tx.mayHold() { // It is likely to be replaced.
-		tx.freeing.held = append(tx.freeing.held, f)
-	} else {
-		defer f.Close()
-	}
+	defer f.Close()
 	h, err := entry.ReadHeader(f, entry.Name{})
 	if errors.Is(err, entry.ErrDamaged) || err == nil && h.ID() != id {
 		return Current{Exists: true}, nil

@@ -3,6 +3,7 @@ package txn
 import (
 	"sync"
 
+	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/lockmode"
 )
@@ -14,43 +15,34 @@ const maxFreeing = 8
 // closes them behind the caller. A file's blocks are freed at its last close,
 // which can take ten times as long as the rest of a write.
 type freeing struct {
-	held []fsys.File // guarded by the write lock
-
-	mu      sync.Mutex
-	closing int
-	closed  sync.Cond
+	held    []fsys.File // guarded by the write lock's turn
+	slots   chan struct{}
+	closing sync.RWMutex // each goroutine has it to read
 }
 
-// mayHold reports whether another file may keep its blocks for a while.
-func (tx *Tx) mayHold() bool {
-	return len(tx.freeing.held) < maxFreeing && tx.Conf.Lock != lockmode.NFS && tx.Conf.MinFree == 0
+// hold opens a file that is about to be removed, if it may keep its blocks for a while.
+func (f *freeing) hold(c *layout.Config, name string) {
+	if len(f.held) < maxFreeing && c.Lock != lockmode.NFS && c.MinFree == 0 {
+		if file, err := c.Dir.Open(name, fsys.Read); err == nil {
+			f.held = append(f.held, file)
+		}
+	}
 }
 
 func (f *freeing) start() {
 	for _, file := range f.held {
-		f.mu.Lock()
-		for f.closing == maxFreeing {
-			f.closed.Wait()
-		}
-		f.closing++
-		f.mu.Unlock()
-		go f.close(file)
+		f.slots <- struct{}{}
+		f.closing.RLock()
+		go func() {
+			defer f.closing.RUnlock()
+			_ = file.Close()
+			<-f.slots
+		}()
 	}
 	f.held = f.held[:0]
 }
 
-func (f *freeing) close(file fsys.File) {
-	_ = file.Close()
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.closing--
-	f.closed.Broadcast()
-}
-
 func (f *freeing) wait() {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	for f.closing > 0 {
-		f.closed.Wait()
-	}
+	f.closing.Lock()
+	defer f.closing.Unlock()
 }

@@ -58,7 +58,7 @@ func (tx *Tx) recover() error {
 // Damage within it is noticed when it is read.
 func (tx *Tx) NoticeLostIndex() {
 	const smallest = 4 * 4096 // bbolt's first pages
-	tx.Conf.Freshen(tree.Database)
+	tx.Conf.Dir.Freshen(tree.Database)
 	info, err := tx.Conf.Dir.Stat(tree.Database)
 	known := tx.State.Has(journal.IndexLost) && tx.State.ResyncNext == 0 // and its repair is not begun
 	if (errors.Is(err, fs.ErrNotExist) || err == nil && info.Size < smallest) && !known {
@@ -80,7 +80,7 @@ func (tx *Tx) restartJournal() error {
 		return err
 	}
 	tx.State = journal.State{Chain: rand.Int64() | 1, Seq: 1, Depth: int64(c.Depth), Boot: c.Boot, NextDeadline: entry.Never}
-	c.Freshen(tree.Data + "/")
+	c.Dir.Freshen(tree.Data + "/")
 	err = fsys.IgnoreAbsent(c.Dir.List(tree.Data, false, func(string, fsys.Info) error { return fs.SkipAll }))
 	if err == nil { // The cache is empty, and so is its index.
 		err = tx.Root.WithIndex(wait.Never(wait.Within(context.Background(), 0)), func(x *index.Index) error {

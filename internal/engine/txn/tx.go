@@ -2,8 +2,6 @@ package txn
 
 import (
 	"errors"
-	"fmt"
-	"time"
 
 	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/journal"
@@ -138,20 +136,4 @@ func (tx *Tx) Configure(change func(*settings.Settings)) error {
 		tx.State.Epoch++
 		return tx.Save()
 	})
-}
-
-// Peek returns the shared state without the lock. It may include a write that
-// is under way.
-func Peek(root *layout.Root) (journal.State, error) {
-	var log journal.Log
-	defer log.Close()
-	err := log.Open(root.Config().Journal, fsys.Read)
-	for pause := time.Millisecond; errors.Is(err, journal.ErrDamaged); pause *= 4 {
-		if pause > 100*time.Millisecond {
-			return journal.State{}, fmt.Errorf("%s: %w; run fcache fsck", root.Path, err)
-		}
-		time.Sleep(pause) // A frame may be half written.
-		err = log.Open(root.Config().Journal, fsys.Read)
-	}
-	return log.Last.State, err
 }

@@ -32,7 +32,7 @@ type Writer struct {
 func NewWriter(root *layout.Root, hooks Hooks) *Writer {
 	w := &Writer{tx: Tx{Root: root, hooks: hooks}}
 	w.tx.kept.turn, w.tx.kept.log = root.Turn(layout.WriteLock), &w.tx.log
-	w.tx.freeing.closed.L = &w.tx.freeing.mu
+	w.tx.freeing.slots = make(chan struct{}, maxFreeing)
 	return w
 }
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/fcache/fcache/internal/engine/draft"
 	"github.com/fcache/fcache/internal/engine/layout"
-	"github.com/fcache/fcache/internal/engine/loads"
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/loads"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/system/owner"
 	"github.com/fcache/fcache/internal/tree"
@@ -75,7 +75,7 @@ func (w *Sweep) old(info fsys.Info) bool { return w.now-info.ChangeTime > int64(
 // remove reports a dead process's file, unless it is gone: its maker may have
 // finished with it before it died.
 func (w *Sweep) remove(name string) {
-	w.conf.Freshen(name)
+	w.conf.Dir.Freshen(name)
 	_, err := w.Root.FS.Stat(name)
 	if err == nil && !w.DryRun {
 		err = w.Root.FS.Remove(name)
@@ -134,7 +134,7 @@ func (w *Sweep) trash(ctx context.Context, name, base string, info fsys.Info) er
 	var err error
 	status := w.status(maker)
 	if !w.DryRun {
-		err = layout.RemoveTree(ctx, w.conf.Dir, name, tree.Data)
+		err = tree.Remove(ctx, w.conf.Dir, name, tree.Data)
 	}
 	switch _, statErr := w.Root.FS.Stat(name); {
 	case ctx.Err() != nil:
@@ -148,7 +148,7 @@ func (w *Sweep) trash(ctx context.Context, name, base string, info fsys.Info) er
 }
 
 func (w *Sweep) holdsEntries(dir string) bool {
-	return errors.Is(layout.Walk(w.Root.FS, dir, layout.AnyDepth, func(entry.ID) error { return fs.SkipAll }), fs.SkipAll)
+	return errors.Is(tree.Walk(w.Root.FS, dir, tree.AnyDepth, func(entry.ID) error { return fs.SkipAll }), fs.SkipAll)
 }
 
 // Watching reports whether Slow has files to watch.
@@ -207,13 +207,13 @@ func (w *Sweep) loads() error {
 			w.report(Leftover{Name: name, Foreign: true})
 			return nil
 		}
-		load, err := loads.Read(w.conf, id)
+		load, err := loads.Read(w.conf.Dir, id)
 		status := owner.Unknown
 		if maker, ok := tree.TempOwner(load.Token); ok {
 			status = w.status(maker)
 		}
 		if err == nil && (status == owner.Dead || status == owner.Unknown && w.old(info)) {
-			if again, _ := loads.Read(w.conf, id); again.Token == load.Token {
+			if again, _ := loads.Read(w.conf.Dir, id); again.Token == load.Token {
 				w.remove(name)
 			}
 		}

@@ -85,8 +85,16 @@ func (d descriptor) Sync() error {
 	return os.NewSyscallError("fsync", retry(func() error { return unix.Fsync(int(d)) }))
 }
 
+// lockYields is how often TryLock gives the processor to a holder that may be about
+// to let go. Sleeping on the lock costs as much as a write.
+const lockYields = 8
+
 func (d descriptor) TryLock() (bool, error) {
 	err := unix.Flock(int(d), unix.LOCK_EX|unix.LOCK_NB)
+	for try := 0; try < lockYields && errors.Is(err, unix.EWOULDBLOCK); try++ {
+		_, _, _ = unix.Syscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
+		err = unix.Flock(int(d), unix.LOCK_EX|unix.LOCK_NB)
+	}
 	if errors.Is(err, unix.EWOULDBLOCK) {
 		return false, nil
 	}

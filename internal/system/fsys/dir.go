@@ -15,6 +15,16 @@ type Dir struct {
 	Umask fs.FileMode
 	// Owner, if set, is who gets the files. Root sets it in a user's cache.
 	Owner *Owner
+	// Remote says that other hosts change the files behind this one's caches.
+	Remote bool
+}
+
+// Freshen is called before a file that another host may have changed is used.
+// A name that ends in a slash stands for all the files in a directory.
+func (d Dir) Freshen(name string) {
+	if d.Remote {
+		d.Refresh(path.Dir(name))
+	}
 }
 
 // Owner is a user and a group.

@@ -14,7 +14,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/internal/system/fsys"
@@ -35,22 +34,22 @@ type Load struct {
 func file(id entry.ID) string { return tree.Loads + "/" + id.String() }
 
 // Begin makes the file of a load, and returns its token.
-func Begin(c *layout.Config, name entry.Name) (string, error) {
+func Begin(dir fsys.Dir, name entry.Name) (string, error) {
 	token, id := tree.TempName(""), name.ID()
 	text := []byte(token + "\n" + strconv.Quote(name.Namespace) + "\n" + strconv.Quote(name.Key) + "\n")
-	err := c.Dir.WriteNew(file(id), text, false)
+	err := dir.WriteNew(file(id), text, false)
 	if errors.Is(err, fs.ErrExist) { // The last loader died.
-		if err = Cancel(c, id); err == nil {
-			err = c.Dir.WriteNew(file(id), text, false)
+		if err = Cancel(dir, id); err == nil {
+			err = dir.WriteNew(file(id), text, false)
 		}
 	}
 	return token, err
 }
 
 // Read returns the load of an entry.
-func Read(c *layout.Config, id entry.ID) (Load, error) {
-	c.Freshen(file(id))
-	data, _, err := fsys.ReadFile(c.Dir, file(id), maxFile)
+func Read(dir fsys.Dir, id entry.ID) (Load, error) {
+	dir.Freshen(file(id))
+	data, _, err := fsys.ReadFile(dir, file(id), maxFile)
 	if fsys.Absent(err) || fsys.Stale(err) || errors.Is(err, fs.ErrInvalid) {
 		return Load{}, nil
 	}
@@ -72,31 +71,31 @@ func (l Load) Stands(token string, tags []string) bool {
 }
 
 // Cancel outdates any load of an entry.
-func Cancel(c *layout.Config, id entry.ID) error {
-	c.Freshen(file(id))
-	return fsys.IgnoreAbsent(c.Dir.Remove(file(id)))
+func Cancel(dir fsys.Dir, id entry.ID) error {
+	dir.Freshen(file(id))
+	return fsys.IgnoreAbsent(dir.Remove(file(id)))
 }
 
 // CancelAll outdates the loads of what a filter picks. A load's tags are not
 // known until it ends, so a tag is left for it to check then.
-func CancelAll(c *layout.Config, f query.Filter) error {
-	return fsys.IgnoreAbsent(c.Dir.List(tree.Loads, false, func(name string, info fsys.Info) error {
+func CancelAll(dir fsys.Dir, f query.Filter) error {
+	return fsys.IgnoreAbsent(dir.List(tree.Loads, false, func(name string, info fsys.Info) error {
 		id, ours := entry.ParseID(name)
 		if !ours || !info.Mode.IsRegular() {
 			return nil
 		}
-		l, err := Read(c, id)
+		l, err := Read(dir, id)
 		// One that is still being written stands for a load that has not begun.
 		if err != nil || l.Token == "" || !f.MatchesName(l.name) || slices.Contains(l.deleted, f.Tag) {
 			return err
 		}
 		if f.Tag != "" {
-			if w, err := c.Dir.Open(file(id), fsys.Write); err == nil {
+			if w, err := dir.Open(file(id), fsys.Write); err == nil {
 				if errors.Join(w.WriteAt([]byte(strconv.Quote(f.Tag)+"\n"), l.size), w.Close()) == nil {
 					return nil
 				}
 			}
 		}
-		return Cancel(c, id)
+		return Cancel(dir, id)
 	}))
 }

@@ -1,8 +1,6 @@
 package layout
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -36,14 +34,14 @@ func (r *Root) OpenEntry(id entry.ID) (f fsys.File, err error) {
 				continue
 			}
 			name := tree.Path(id, depth)
-			c.Freshen(name)
+			c.Dir.Freshen(name)
 			if f, err = r.FS.Open(name, fsys.Read); !fsys.Absent(err) {
 				return f, err
 			}
 		}
 		// It is absent only if the depth has not changed meanwhile. Broken
 		// settings are for the next write to report.
-		if c.remote {
+		if c.Dir.Remote {
 			r.FS.Refresh(settings.FileName)
 		}
 		_, _ = r.Refresh()
@@ -66,59 +64,4 @@ func (c *Config) SyncEntries(ids []entry.ID) error {
 		}
 	}
 	return nil
-}
-
-// AnyDepth has Walk take the entries at every level.
-const AnyDepth = -1
-
-// Walk calls f for each entry file that lies depth levels below dir, until f fails.
-func Walk(from fsys.FS, dir string, depth int, f func(entry.ID) error) error {
-	return fsys.IgnoreAbsent(from.List(dir, false, func(name string, info fsys.Info) error {
-		if depth != 0 && info.Mode.IsDir() && tree.IsLevel(name) {
-			return Walk(from, dir+"/"+name, depth-1, f)
-		}
-		if id, ok := entry.ParseID(name); ok && depth <= 0 && info.Mode.IsRegular() {
-			return f(id)
-		}
-		return nil
-	}))
-}
-
-// Prune removes the empty directories that lie more than keep levels below dir.
-func Prune(from fsys.FS, dir string, keep int) error {
-	err := from.List(dir, false, func(name string, info fsys.Info) error {
-		if info.Mode.IsDir() && tree.IsLevel(name) {
-			return Prune(from, dir+"/"+name, keep-1)
-		}
-		return nil
-	})
-	if keep < 0 {
-		_ = from.RemoveDir(dir) // It may hold what is not ours.
-	}
-	return fsys.IgnoreAbsent(err)
-}
-
-// RemoveTree removes the entry files and the directories of a tree. Anything
-// else stays, or is moved to the same place under keep, if that is given. It goes
-// on past what cannot be removed, and returns the first failure.
-func RemoveTree(ctx context.Context, d fsys.Dir, dir, keep string) (failure error) {
-	err := d.List(dir, false, func(name string, info fsys.Info) error {
-		child, kept := dir+"/"+name, keep
-		if keep != "" {
-			kept += "/" + name
-		}
-		switch _, isEntry := entry.ParseID(name); {
-		case isEntry && info.Mode.IsRegular():
-			failure = cmp.Or(failure, fsys.IgnoreAbsent(d.Remove(child)))
-		case tree.IsLevel(name) && info.Mode.IsDir():
-			failure = cmp.Or(failure, RemoveTree(ctx, d, child, kept))
-		case keep != "":
-			if _, err := d.Stat(kept); fsys.Absent(err) {
-				_ = d.Move(child, kept) // Else it is safe where it is.
-			}
-		}
-		return ctx.Err()
-	})
-	_ = d.RemoveDir(dir) // It may hold what is not ours.
-	return cmp.Or(fsys.IgnoreAbsent(err), failure)
 }

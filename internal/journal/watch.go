@@ -1,38 +1,38 @@
-package txn
+package journal
 
 import (
 	"errors"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/journal"
 )
 
 // Watch tells which entries were written or removed after the index was read.
 // The journal hears of a change before the tree does, so a file that was looked
 // at before an Update, and is not Touched after it, was not in a write.
 type Watch struct {
-	asOf    journal.Position
+	files   Files
+	asOf    Position
 	touched map[entry.ID]bool
 	lost    bool
 }
 
-// WatchFrom returns a Watch on what the journal gains after a position.
-func WatchFrom(asOf journal.Position) *Watch {
-	return &Watch{asOf: asOf, touched: map[entry.ID]bool{}}
+// Watch returns a Watch on what the journal gains after a position.
+func (j Files) Watch(asOf Position) *Watch {
+	return &Watch{files: j, asOf: asOf, touched: map[entry.ID]bool{}}
 }
 
 // Update reads what the journal has gained. It needs no lock.
-func (w *Watch) Update(files journal.Files) {
+func (w *Watch) Update() {
 	if w.lost {
 		return
 	}
-	note := func(op journal.Op) {
-		if op.Kind == journal.Put || op.Kind == journal.Delete {
+	note := func(op Op) {
+		if op.Kind == Put || op.Kind == Delete {
 			w.touched[op.ID] = true
 		}
-		w.lost = w.lost || op.Kind == journal.Clear
+		w.lost = w.lost || op.Kind == Clear
 	}
-	reading, err := files.Read(w.asOf, note)
+	reading, err := w.files.Read(w.asOf, note)
 	w.asOf = reading.End
 	if errors.Join(err, reading.InFlight.Each(note)) != nil {
 		w.lost = true

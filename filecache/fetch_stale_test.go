@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
+	"runtime"
 	"strconv"
 	"strings"
 	"sync"
@@ -164,6 +166,31 @@ func TestFetchRefreshesTakeTurnsAndAllGetDone(t *testing.T) {
 		c = cachetest.OpenDir(t, c.Dir())
 		for i := range keys {
 			fetchStored(t, c, strconv.Itoa(i), "new")
+		}
+	})
+}
+
+func TestFetchRefreshesAreBoundedInBytes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const keys = 700 // of 16 KiB, and 8 MiB may wait
+		c, open := cachetest.Open(t, filecache.WithDepth(0)), make(chan struct{})
+		var loads atomic.Int32
+		before := runtime.NumGoroutine()
+		for i := range keys {
+			key := fmt.Sprintf("%16384d", i)
+			fetchSetStale(t, c, key)
+			fetchFunc(fetchBytes).want(t, c, key, "old", func(context.Context, *filecache.Load) error {
+				loads.Add(1)
+				<-open
+				return errFetchSource
+			}, filecache.StaleWhileRevalidate())
+		}
+		if synctest.Wait(); runtime.NumGoroutine()-before > 100 {
+			t.Errorf("%d goroutines were started", runtime.NumGoroutine()-before)
+		}
+		close(open)
+		if expectOK(t, c.Close()); loads.Load() < 400 || loads.Load() > 600 {
+			t.Errorf("%d of %d were refreshed", loads.Load(), keys)
 		}
 	})
 }

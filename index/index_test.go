@@ -3,6 +3,7 @@ package index
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
@@ -236,4 +237,37 @@ func TestCompactStopsWithItsContext(t *testing.T) {
 	}
 	must(t, r.dir.List(tree.Temp, false, func(name string, _ fsys.Info) error { return errors.New("it left " + name) }))
 	r.check()
+}
+
+// A reader that does not leave keeps the old file, and the fold makes a new one.
+func TestFoldGetsPastAReader(t *testing.T) {
+	r := newRig(t)
+	r.churn(3000, 0, 2000)
+	r.fold()
+	r.churn(6000, 0, 4000) // It takes several transactions.
+	must(t, r.view(false, func(old *tables) error {
+		r.fold()
+		r.check()
+		if _, err := old.get(new(idOf(5))); err != nil || old.Folded != 1 {
+			t.Errorf("the reader sees segment %d, %v", old.Folded, err)
+		}
+		return nil
+	}))
+}
+
+func TestPagesAreBoundedInBytes(t *testing.T) {
+	t.Parallel()
+	const records = 1100
+	r := newRig(t)
+	for n := range records {
+		record := journal.Record{Header: entry.Header{Name: entry.Name{Key: fmt.Sprintf("%16384d", n)}, Version: 1}}
+		r.model[idOf(n)] = record
+		r.journalOps(journal.Ops(nil).Put(idOf(n), &record))
+	}
+	r.fold()
+	must(t, r.Compact(t.Context(), true))
+	pages := 0
+	if got, err := r.scan(query.All(10*records), func() { pages++ }); err != nil || !reflect.DeepEqual(got, r.model) || pages != 3 {
+		t.Errorf("17 MiB came as %d records on %d pages, %v", len(got), pages, err)
+	}
 }

@@ -146,5 +146,9 @@ func TestLinkedDirectory(t *testing.T) {
 		// The root itself may be reached through a link.
 		l := New(s.mode, filepath.Join(root, "link", "keys"), Options{Transient: s.transient})
 		must(t, take(t, l, "a", 0).Unlock())
+		// Nor is a lock that is already there taken through a link.
+		if _, err := New(s.mode, filepath.Join(root, "link", "keys"), Options{Root: root}).Lock(t.Context(), "a", 0); err == nil {
+			t.Error("a lock outside was taken")
+		}
 	}, Local, NFS)
 }

@@ -8,5 +8,5 @@
 // and a busy one trades freshness for capacity just where it must.
 //
 // Each key's state is kept in the cache, so all processes share it. Its form is
-// part of the disk format, which docs/read-through.md describes.
+// part of the disk format, which docs/format.md describes.
 package adaptive

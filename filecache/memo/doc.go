@@ -10,6 +10,6 @@
 // a miss. Zero values and nil are cached like any other; errors never are.
 //
 // The keys of cached calls (see [Key]), and what [JSON] and [Gob] write, are part
-// of the disk format, which docs/read-through.md describes. Later releases find
+// of the disk format, which docs/format.md describes. Later releases find
 // what this one stored.
 package memo

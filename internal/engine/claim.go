@@ -67,7 +67,7 @@ func (c *Claim) Begin(ctx context.Context, seen entry.Header) error {
 	e := c.e
 	c.ctx, c.seen = ctx, seen
 	begin := e.call(c.ctx)
-	begin.full, begin.plan.Spare = &fullDisk{exact: true}, c.name.ID()
+	begin.full, begin.plan.Spare = &fullDisk{}, c.name.ID()
 	return begin.retry(func() error {
 		if !e.loadsNoted.Load() {
 			if err := e.writer.Hold(c.ctx, noteLoads); err != nil {

@@ -45,7 +45,7 @@ func (e *Engine) Configure(ctx context.Context, change func(*settings.Settings))
 // the lock mode alone. It evicts nothing for them.
 func (e *Engine) SetLimits(ctx context.Context, change func(*settings.Settings)) error {
 	c := e.call(ctx)
-	c.full = &fullDisk{exact: true} // A limit is the cure for a full disk, so it has to be stored on one.
+	c.full = &fullDisk{} // A limit is the cure for a full disk, so it has to be stored on one.
 	return c.write(func(tx *txn.Tx) error {
 		return tx.Configure(func(set *settings.Settings) {
 			old := *set

@@ -102,3 +102,22 @@ func TestBurstEnds(t *testing.T) {
 		})
 	}
 }
+
+// A journal that is kept open is not written once it has been moved or replaced.
+func TestKeptJournalIsStillInPlace(t *testing.T) {
+	for _, moved := range []string{".", tree.Index, tree.Journal(1)} {
+		s := open(t, newDir(t), engine.Options{Resync: heal})
+		time.Sleep(30 * time.Millisecond) // Only a directory that has lain still is trusted.
+		outside := filepath.Join(t.TempDir(), "moved")
+		journal, err := filepath.Rel(moved, tree.Journal(1))
+		must(t, errors.Join(err, put(s, "a", "1"), put(s, "b", "2"), os.Rename(s.Root.Abs(moved), outside)))
+		before, err := os.ReadFile(filepath.Join(outside, journal))
+		must(t, errors.Join(err, put(s, "c", "3")))
+		if after, err := os.ReadFile(filepath.Join(outside, journal)); err != nil || string(after) != string(before) {
+			t.Errorf("after %q was moved, its journal went from %d to %d bytes, %v", moved, len(before), len(after), err)
+		}
+		_, err = s.SettledState(t.Context())
+		must(t, err)
+		wantTotals(t, s)
+	}
+}

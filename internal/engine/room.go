@@ -21,9 +21,8 @@ const (
 	// minFreed is the least that is evicted when the disk is full, as the
 	// journal and the directories need blocks too.
 	minFreed = 32 << 10
-	// slack may be evicted for a write beyond what it is known to need, or when the
-	// cache's size is not known.
-	slack = 1 << 20
+	// blindAllowance may be evicted for one write when the cache's size is not known.
+	blindAllowance = 1 << 20
 	// sweepTime is how much of the trash is emptied before a write is tried again.
 	sweepTime = 50 * time.Millisecond
 )
@@ -32,9 +31,9 @@ const (
 type fullDisk struct {
 	// lacks is what the try could not write, and rest what is known to follow.
 	lacks, rest int64
-	// exact says that lacks is all that the try needs.
-	exact   bool
-	evicted int64
+	evicted     int64
+	// inVain counts the evictions in a row after which no more was free.
+	inVain int
 }
 
 // sweepForRoom frees what dead processes, and files already removed, still take.
@@ -52,21 +51,21 @@ func (c *call) sweepForRoom() {
 // evictForRoom evicts from a full disk, twice as much each time. Something else may
 // be filling the disk, or the value may never fit, so one value gets half the cache
 // at the most, and nothing if it is known to need more. Where the blocks do not come
-// back, as under a snapshot, it stops soon after it has paid for itself.
+// back, as under a snapshot, the second eviction is the last.
 func (c *call) evictForRoom(full error) error {
 	f, round := c.full, c.taken[evictForRoom]
-	size := max(f.lacks, minFreed)
-	if round > 1 && f.exact {
-		size = minFreed
+	if round == 1 {
+		f.inVain = 0
 	}
-	size <<= round - 1
+	size := max(f.lacks, minFreed<<(round-1))
+	before, _ := c.e.Root.Free() // An error counts as nothing free.
 	evictor := call{e: c.e, ctx: c.ctx, blind: true, plan: evict.Plan{Spare: c.plan.Spare}}
 	err := evictor.write(func(tx *txn.Tx) error {
 		allowed := (tx.State.Totals.Disk + f.evicted + evictor.plan.Freed) / 2
 		if tx.State.Has(journal.TotalsLost) {
-			allowed = max(allowed, slack)
+			allowed = max(allowed, blindAllowance)
 		}
-		if f.evicted+size+f.rest > allowed || round > 1 && f.exact && size > slack {
+		if f.evicted+size+f.rest > allowed || f.inVain == 2 {
 			return nil
 		}
 		return c.e.victims.Free(tx, &evictor.plan, size-evictor.plan.Freed)
@@ -75,6 +74,11 @@ func (c *call) evictForRoom(full error) error {
 		err = evictor.evictFromTree(size)
 	}
 	c.e.writer.Flush()
+	if after, _ := c.e.Root.Free(); after > before {
+		f.inVain = 0
+	} else {
+		f.inVain++
+	}
 	c.e.Root.Log.Debug("the disk is full", "evicted_bytes", evictor.plan.Freed, "error", err)
 	if f.evicted += evictor.plan.Freed; evictor.plan.Freed == 0 {
 		return final{fmt.Errorf("the disk that holds %s is full; free some space, or set max-size or min-free: %w", c.e.Root.Path, full)}

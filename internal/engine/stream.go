@@ -50,7 +50,7 @@ func (d *Draft) begin() (err error) {
 // call returns one that may evict for the draft.
 func (d *Draft) call() call {
 	c := d.e.resyncingCall(d.ctx)
-	c.full, c.plan.Spare, d.full.exact = &d.full, d.id, true
+	c.full, c.plan.Spare = &d.full, d.id
 	return c
 }
 

@@ -41,7 +41,7 @@ func (s *space) shortage(tx *txn.Tx, p *Plan, size, rest int64) (short int64, er
 	if s.unseen = min(s.unseen, max(short, 0)); time.Since(s.unseenAt) > lagTime {
 		s.unseen = 0
 	}
-	if !p.measured {
+	if short -= s.unseen; !p.measured {
 		hopeless := short+rest > max(tx.State.Totals.Disk, 0)
 		switch {
 		case !p.Swept && (hopeless || short > 0 && time.Since(s.sweptAt) > sweepInterval):
@@ -53,9 +53,9 @@ func (s *space) shortage(tx *txn.Tx, p *Plan, size, rest int64) (short int64, er
 		case p.Swept:
 			s.sweptAt = time.Now()
 		}
-		p.measured, p.owed = true, short-s.unseen
+		p.measured, p.owed = true, short
 	}
-	return min(short-s.unseen, p.owed), nil
+	return min(short, p.owed), nil
 }
 
 // credit notes that entries which took freed bytes have just been removed.

@@ -14,6 +14,6 @@
 // one cache. Their keys start with "http ", "recording " and "page ", so a
 // handler never sees what a transport stored. Give one a
 // [filecache.Cache.Namespace] to keep it apart from others of its kind. Keys and
-// metadata are part of the disk format, which docs/http.md describes, so later
+// metadata are part of the disk format, which docs/format.md describes, so later
 // releases find what this one stored.
 package httpcache

@@ -28,7 +28,7 @@ const (
 
 var errFormat = fmt.Errorf("%w: not an entry of this version of httpcache", filecache.ErrNotFound)
 
-// meta is an entry's metadata. docs/http.md describes its stored form.
+// meta is an entry's metadata. docs/format.md describes its stored form.
 type meta struct {
 	kind string
 

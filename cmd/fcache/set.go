@@ -6,10 +6,12 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"strings"
 
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/text/human"
 )
 
@@ -95,10 +97,9 @@ func (a *app) storeStream(c *filecache.Cache, key string, source *os.File, opts 
 		notef("type the value, then Ctrl-D; Ctrl-C stores nothing")
 		_, err = a.watch().Copy(w, source)
 	} else {
-		var size int64
-		if info, err := source.Stat(); err == nil && info.Mode().IsRegular() {
-			size = info.Size()
-		}
+		// An empty section tells the size, so that nothing is evicted for a file that cannot fit.
+		size := entry.Remaining(source)
+		_, _ = w.ReadFrom(io.NewSectionReader(strings.NewReader(""), 0, size)) // Write reports a failure.
 		p := a.startProgress("storing", size, human.Size)
 		defer p.stop()
 		_, err = a.watch().Copy(w, io.TeeReader(source, p))

@@ -43,6 +43,8 @@ func (x *exchange) newSink(f filing, length int64) (*sink, error) {
 	if err != nil {
 		return nil, err
 	}
+	// An empty section tells the length, so that nothing is evicted for a body that cannot fit.
+	_, _ = w.ReadFrom(io.NewSectionReader(bytes.NewReader(nil), 0, max(length, 0))) // Write reports a failure.
 	s := &sink{x: x, pending: x.pending, filing: f, length: length, w: w}
 	x.pending = nil
 	if x.storeIf != nil {

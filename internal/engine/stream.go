@@ -59,7 +59,7 @@ func (d *Draft) Expect(h *entry.Header) { d.file.Expect(h) }
 
 // ExpectSize says that at least so many more bytes will be written, so that a value
 // that can never fit fails before anything is evicted for it.
-func (d *Draft) ExpectSize(n int64) { d.expected = d.file.Size + n }
+func (d *Draft) ExpectSize(n int64) { d.expected = max(d.expected, d.file.Size+n) }
 
 func (d *Draft) fits(size int64) error {
 	if limit := d.conf.MaxSize; limit > 0 && size > limit {

@@ -1,0 +1,44 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
+)
+
+func TestNothingIsEvictedForAFileThatCannotFit(t *testing.T) {
+	volume, file := t.TempDir(), filepath.Join(t.TempDir(), "large")
+	if err := unix.Mount("tmpfs", volume, "tmpfs", 0, "size=8m"); err != nil {
+		t.Skipf("mounting a tmpfs needs root: %v", err)
+	}
+	t.Cleanup(func() { must(t, unix.Unmount(volume, unix.MNT_DETACH)) })
+	c := cachetest.OpenDir(t, filepath.Join(volume, "cache"), filecache.WithMinFree(3<<20))
+	for i := range 30 {
+		must(t, c.Set(fmt.Sprint(i), make([]byte, 100<<10)))
+	}
+	must(t, os.WriteFile(file, make([]byte, 6<<20), 0o600))
+	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "max-age=600")
+		http.ServeFile(w, r, file)
+	}))
+	defer origin.Close()
+
+	if out, err := fcacheOn(c, "set", "k", "-f", file).CombinedOutput(); err == nil || !strings.Contains(string(out), "min-free") {
+		t.Errorf("set gave %q, %v", out, err)
+	}
+	if out, _ := fcacheOn(c, "fetch", origin.URL).Output(); len(out) != 6<<20 {
+		t.Errorf("fetch gave %d bytes", len(out))
+	}
+	if s, err := c.Stats(); err != nil || s.Entries != 30 || s.Evictions != 0 {
+		t.Errorf("got %+v, %v", s, err)
+	}
+}

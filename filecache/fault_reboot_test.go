@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -37,14 +39,17 @@ type faultIndex [len(faultIndexFiles)]string
 // faultHistory leaves in dir a cache of an earlier boot. It returns every state
 // that its index went through, and what it holds in the end.
 func faultHistory(t *testing.T, dir string) (history []faultIndex, final faultContents) {
-	recording := false
+	var recording atomic.Bool
+	var mu sync.Mutex // A fold has the sweep run in the background.
 	record := func(faultfs.Call) error {
+		mu.Lock()
+		defer mu.Unlock()
 		var now faultIndex
 		for i, name := range faultIndexFiles {
 			data, _ := os.ReadFile(filepath.Join(dir, name)) // They are there once recording is set.
 			now[i] = string(data)
 		}
-		if recording && !slices.Contains(history, now) {
+		if recording.Load() && !slices.Contains(history, now) {
 			history = append(history, now)
 		}
 		return nil
@@ -52,7 +57,7 @@ func faultHistory(t *testing.T, dir string) (history []faultIndex, final faultCo
 	newFS := func(root string) fsys.FS { return faultfs.Wrap(faultEarlierBoot{fsys.New(root)}, record) }
 	c, err := filecache.OpenOn(dir, newFS, faultNever, filecache.WithDepth(0), filecache.WithSync())
 	faultMust(t, err)
-	recording = true
+	recording.Store(true)
 	set := func(key string, opts ...filecache.SetOption) error { return c.Set(key, []byte(key), opts...) }
 	fold := func() error { return filecache.EngineOf(c).Fold(t.Context()) }
 	faultMust(t, errors.Join(

@@ -177,3 +177,23 @@ func TestVictimInAShutDirectory(t *testing.T) {
 	faultMust(t, errors.Join(c.Delete("d"), c.Close()))
 	faultCheckTotals(t, first)
 }
+
+func TestFsckAndDepthChangeGetPastAFileThatIsStuck(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	first := openInChild(t, dir, filecache.WithDepth(0))
+	setKeys(t, first, "stuck", "free")
+	id := entry.Name{Key: "stuck"}.ID()
+	c := faultOpen(t, dir, func(call faultfs.Call) error {
+		if path.Base(call.Name) == id.String() && (call.Op == "remove" || call.Op == "rename") {
+			return syscall.EPERM
+		}
+		return nil
+	}, func() bool { return true })
+	faultMust(t, errors.Join(c.Configure(t.Context(), filecache.WithDepth(1)), c.Resync(t.Context())))
+	expectValue(t, c, "free", "free")
+	expectKeys(t, c, filecache.Query{}, "free")
+	faultMust(t, errors.Join(c.Close(), first.Resync(t.Context())))
+	expectHeld(t, first, "free", "stuck")
+	cachetest.Check(t, dir)
+}

@@ -83,7 +83,7 @@ func TestFullDiskUnderASnapshot(t *testing.T) {
 	expectErr(t, "Set", c.Set("new", make([]byte, 100<<10)), syscall.ENOSPC)
 	expectOK(t, os.RemoveAll(filepath.Join(filepath.Dir(c.Dir()), "snapshot")))
 	expectOK(t, c.Resync(t.Context()))
-	if gone := 4*roomEntries - statsNow(t, c).Entries; gone == 0 || gone*roomEntry > 200<<10 {
+	if gone := 4*roomEntries - statsNow(t, c).Entries; gone == 0 || gone*roomEntry > 300<<10 {
 		t.Errorf("%d entries were evicted", gone)
 	}
 }

@@ -116,7 +116,7 @@ func (r *run) checkLimits(ctx context.Context) (err error) {
 	} else if !r.DryRun {
 		err = r.engine.Trim(ctx) // For min-free.
 	}
-	if err == nil && !r.DryRun {
+	if _, stuck := errors.AsType[*txn.StuckError](err); (err == nil || stuck) && !r.DryRun {
 		r.state, err = r.engine.State(context.WithoutCancel(ctx))
 	}
 	r.report.Entries, r.report.Bytes = r.state.Totals.Entries, r.state.Totals.Bytes

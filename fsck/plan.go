@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"slices"
+	"syscall"
 
 	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/engine/txn"
@@ -214,7 +215,7 @@ func apply(tx *txn.Tx, plans []*plan) error {
 		} else if p.change != nil && err == nil {
 			err = tx.Apply([]txn.Change{*p.change})
 		}
-		if err != nil && !errors.Is(err, fs.ErrPermission) && !fsys.Absent(err) && !errors.Is(err, fs.ErrExist) {
+		if err != nil && !errors.Is(err, fs.ErrPermission) && !fsys.Absent(err) && !errors.Is(err, fs.ErrExist) && !errors.Is(err, syscall.EBUSY) {
 			return err
 		}
 		p.failure = err

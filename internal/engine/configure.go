@@ -2,6 +2,8 @@ package engine
 
 import (
 	"context"
+	"errors"
+	"io/fs"
 
 	"github.com/fcache/fcache/internal/engine/evict"
 	"github.com/fcache/fcache/internal/engine/layout"
@@ -102,7 +104,8 @@ func (e *Engine) MigrateDepth(ctx context.Context) error {
 		defer wait.Renew(ctx)
 		return e.Write(ctx, func(tx *txn.Tx) error {
 			for _, id := range batch {
-				if err := fsys.IgnoreAbsent(tx.MoveHome(id)); err != nil {
+				// A file that may not be moved stays behind, as a miss, for fsck to report.
+				if err := fsys.IgnoreAbsent(tx.MoveHome(id)); err != nil && !errors.Is(err, fs.ErrPermission) {
 					return err
 				}
 			}

@@ -38,14 +38,22 @@ type fullDisk struct {
 
 // sweepForRoom frees what dead processes, and files already removed, still take.
 func (c *call) sweepForRoom() {
-	c.e.writer.Flush()
 	ctx, cancel := context.WithTimeout(c.ctx, sweepTime)
 	defer cancel()
 	sweep := upkeep.Sweep{Root: c.e.Root}
-	err := errors.Join(sweep.Temporaries(), sweep.Trash(ctx))
-	if c.plan.Swept = !errors.Is(err, context.DeadlineExceeded) || c.ctx.Err() != nil; sweep.Watching() {
+	helped := c.frees(func() { _ = errors.Join(sweep.Temporaries(), sweep.Trash(ctx)) }) // What stays is for fsck.
+	if c.plan.Swept = !helped || ctx.Err() == nil || c.ctx.Err() != nil; sweep.Watching() {
 		c.e.startSweep()
 	}
+}
+
+// frees reports whether more is free on the volume after f than before.
+func (c *call) frees(f func()) bool {
+	before, _ := c.e.Root.Free() // An error counts as nothing free.
+	f()
+	c.e.writer.Flush()
+	after, _ := c.e.Root.Free()
+	return after > before
 }
 
 // evictForRoom evicts from a full disk, twice as much each time. Something else may
@@ -57,33 +65,34 @@ func (c *call) evictForRoom(full error) error {
 	if round == 1 {
 		f.inVain = 0
 	}
-	size := max(f.lacks, minFreed<<(round-1))
-	before, _ := c.e.Root.Free() // An error counts as nothing free.
+	size := max(f.lacks, minFreed) << (round - 1)
 	evictor := call{e: c.e, ctx: c.ctx, blind: true, plan: evict.Plan{Spare: c.plan.Spare}}
-	err := evictor.write(func(tx *txn.Tx) error {
-		allowed := (tx.State.Totals.Disk + f.evicted + evictor.plan.Freed) / 2
-		if tx.State.Has(journal.TotalsLost) {
-			allowed = max(allowed, blindAllowance)
-		}
-		if f.evicted+size+f.rest > allowed || f.inVain == 2 {
-			return nil
-		}
-		return c.e.victims.Free(tx, &evictor.plan, size-evictor.plan.Freed)
-	})
-	if errors.Is(err, evict.ErrResyncFirst) || errors.Is(err, evict.ErrNoVictims) || errors.Is(err, query.ErrDamaged) {
-		err = evictor.evictFromTree(size)
-	}
-	c.e.writer.Flush()
-	if after, _ := c.e.Root.Free(); after > before {
+	if f.inVain < 2 && c.frees(func() { evictor.evictBytes(size, f) }) {
 		f.inVain = 0
 	} else {
 		f.inVain++
 	}
-	c.e.Root.Log.Debug("the disk is full", "evicted_bytes", evictor.plan.Freed, "error", err)
 	if f.evicted += evictor.plan.Freed; evictor.plan.Freed == 0 {
 		return final{fmt.Errorf("the disk that holds %s is full; free some space, or set max-size or min-free: %w", c.e.Root.Path, full)}
 	}
 	return nil
+}
+
+func (c *call) evictBytes(size int64, f *fullDisk) {
+	err := c.write(func(tx *txn.Tx) error {
+		allowed := (tx.State.Totals.Disk + f.evicted + c.plan.Freed) / 2
+		if tx.State.Has(journal.TotalsLost) {
+			allowed = max(allowed, blindAllowance)
+		}
+		if f.evicted+size+f.rest > allowed {
+			return nil
+		}
+		return c.e.victims.Free(tx, &c.plan, size-c.plan.Freed)
+	})
+	if errors.Is(err, evict.ErrResyncFirst) || errors.Is(err, evict.ErrNoVictims) || errors.Is(err, query.ErrDamaged) {
+		err = c.evictFromTree(size)
+	}
+	c.e.Root.Log.Debug("the disk is full", "evicted_bytes", c.plan.Freed, "error", err)
 }
 
 // evictFromTree takes victims as it finds them, for when the index cannot name

@@ -138,7 +138,7 @@ func (q *Queue) passOver(p *Plan, stuck *txn.StuckError) {
 	if p.stuck == nil {
 		q.root.Log.Warn("passing over entries that cannot be removed", "count", len(q.passed), "error", stuck.Err)
 	}
-	p.passed, p.stuck = p.passed+len(stuck.IDs), stuck.Err
+	p.passed, p.stuck = p.passed+len(stuck.IDs), stuck
 }
 
 func (q *Queue) forgetPassed() {

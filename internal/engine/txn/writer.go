@@ -17,8 +17,9 @@ import (
 type Hooks struct {
 	// Recorded is told of each frame that is appended between two positions.
 	Recorded func(from, to journal.Position, ops journal.Ops)
-	// Released is told, after each hold, what the journal then said.
-	Released func(st *journal.State, foldDue bool)
+	// Released is told, after each hold, what the journal then said, whether a fold
+	// is due, and whether writes are being slowed for it.
+	Released func(st *journal.State, foldDue, behind bool)
 }
 
 // Writer is one handle's way to the write lock. It is safe for concurrent use.
@@ -95,7 +96,7 @@ func (w *Writer) end() {
 	} else if w.behindSince.IsZero() {
 		w.behindSince = time.Now()
 	}
-	tx.hooks.Released(&tx.log.Last.State, tx.FoldDue())
+	tx.hooks.Released(&tx.log.Last.State, tx.FoldDue(), !w.behindSince.IsZero())
 }
 
 func (tx *Tx) release() {

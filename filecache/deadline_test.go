@@ -279,3 +279,48 @@ func TestWritesOutliveAStoppedUser(t *testing.T) {
 		})
 	}
 }
+
+func TestCloseDropsRefreshesThatCannotBeStored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, keys := cachetest.Open(t), numberedKeys(500)
+		for _, key := range keys {
+			fetchSetStale(t, c, key)
+		}
+		defer holdLocks(t, c, "write")()
+		for _, key := range keys {
+			expectOK(t, errOf(c.Fetch(t.Context(), key, fetchValue("new"), filecache.StaleWhileRevalidate())))
+		}
+		start := time.Now()
+		if expectOK(t, c.Close()); time.Since(start) > 2*noticing {
+			t.Errorf("Close waited %v", time.Since(start))
+		}
+	})
+}
+
+func TestQuestionsDoNotWaitForAnothersPrecaution(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := healNew(t, 5)
+		c := h.open()
+		release := holdLocks(t, c, "resync")
+		h.reboot()
+		start := time.Now()
+		if s := statsNow(t, c); !s.Resyncing || listingErr(c, filecache.Query{}) != nil || time.Since(start) > noticing {
+			t.Errorf("after %v: %+v", time.Since(start), s)
+		}
+		release()
+		faultCheckTotals(t, c)
+	})
+}
+
+// The first release waits for the index while it holds the write lock.
+func TestReshapingHoldsNoIndexLockWhileItWaits(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := cachetest.Open(t)
+		release := holdLocks(t, c, "write")
+		time.AfterFunc(deadline, func() {
+			holdLocks(t, c, "index")()
+			release()
+		})
+		expectOK(t, c.Configure(t.Context(), filecache.WithDepth(1)))
+	})
+}

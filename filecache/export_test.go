@@ -7,8 +7,8 @@ import (
 	"github.com/fcache/fcache/internal/system/fsys"
 )
 
-// OpenOn is Open with another way to the directory. Healing opens the directory
-// for itself, and so is put off whenever mayHeal says no.
+// OpenOn is Open with another way to the directory. Healing is put off whenever
+// mayHeal says no.
 func OpenOn(dir string, newFS func(root string) fsys.FS, mayHeal func() bool, opts ...Option) (*Cache, error) {
 	o, err := newOptions(opts)
 	if err != nil {

@@ -86,6 +86,12 @@ func (r *refreshes) run(ctx context.Context, f *fetch) {
 	}
 }
 
+func (r *refreshes) dropQueue() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.queue = nil
+}
+
 func (r *refreshes) finish() {
 	r.mu.Lock()
 	if r.finished = true; r.close != nil {
@@ -113,6 +119,9 @@ func (f *fetch) refresh(ctx context.Context) (err error) {
 		return err
 	}
 	a, err := f.loadIfMissing(ctx, l)
+	if errors.Is(a.StoreErr, context.Canceled) { // Close has begun, and the cache is stuck.
+		f.cache.refreshes.dropQueue()
+	}
 	a.discard()
 	return err
 }

@@ -12,10 +12,13 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
+	"github.com/fcache/fcache/internal/testkit/faultfs"
 	"github.com/fcache/fcache/internal/tree"
 )
 
@@ -164,4 +167,40 @@ func TestTrashGoesBeforeAnyEntry(t *testing.T) {
 	expectOK(t, os.WriteFile(filepath.Join(trash, entry.ID{}.String()), make([]byte, 2<<20), 0o600))
 	setKeys(t, c, "new")
 	expectEvicted(t, c, 0, 0)
+}
+
+func TestReplacingAStreamEvictsNothingForItsOldRoom(t *testing.T) {
+	c := halfFullVolume(t)
+	expectOK(t, setByStream(c, "large", make([]byte, 1<<20)))
+	expectOK(t, c.Configure(t.Context(), filecache.WithMinFree(statsNow(t, c).FreeBytes-100<<10)))
+	expectOK(t, errors.Join(c.SetExpiry("large", farFuture), setByStream(c, "large", make([]byte, 1<<20))))
+	expectEvicted(t, c, 0, 0)
+}
+
+// Nothing comes free, so the journal cannot say what was evicted.
+func TestLongEvictionOnADiskThatStaysFull(t *testing.T) {
+	c := halfFullVolume(t)
+	snapshot(t, c)
+	expectOK(t, filecache.EngineOf(c).SetLimits(t.Context(), func(s *settings.Settings) { s.MaxEntries = 10 }))
+	takeRoom(t, c, 0)
+	expectErr(t, "Trim", filecache.EngineOf(c).Trim(t.Context()), syscall.ENOSPC)
+	expectOK(t, errors.Join(os.RemoveAll(filepath.Join(filepath.Dir(c.Dir()), "snapshot")), c.Resync(t.Context())))
+	if s := faultCheckTotals(t, c); s.Entries != 10 {
+		t.Errorf("got %+v", s)
+	}
+}
+
+func TestWriteGivesUpOnTrashThatStays(t *testing.T) {
+	first := halfFullVolume(t)
+	trash := filepath.Join(first.Dir(), tree.TempName(tree.Trash+"/"))
+	expectOK(t, errors.Join(os.MkdirAll(trash, 0o700), first.Configure(t.Context(), filecache.WithMinFree(3<<20))))
+	expectOK(t, os.WriteFile(filepath.Join(trash, entry.ID{}.String()), make([]byte, 2<<20), 0o600))
+	c := faultOpen(t, first.Dir(), func(call faultfs.Call) error {
+		if call.Op != "remove" || !strings.HasPrefix(call.Name, tree.Trash) {
+			return nil
+		}
+		time.Sleep(60 * time.Millisecond) // It stands for more files than a write looks at in one go.
+		return syscall.EPERM
+	}, faultNever)
+	expectOK(t, errors.Join(c.Set("new", nil), c.Close()))
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
@@ -50,8 +51,14 @@ func (r *run) checkIndex(ctx context.Context) error {
 		r.state, r.forecast = audit.State, forecast{totals: audit.Counted, entries: map[entry.ID]outcome{}}
 		return nil
 	}
-	r.state, err = r.engine.State(ctx)
-	return err
+	if r.state, err = r.engine.State(ctx); err != nil || !r.state.Has(journal.ResyncDue) {
+		return err
+	}
+	// A round that a full disk keeps out of the journal could not be told from the next.
+	return r.engine.Write(ctx, func(tx *txn.Tx) error {
+		r.state = tx.State
+		return tx.Save()
+	})
 }
 
 // audit tells a journal with a torn end from one that is being written.

@@ -12,6 +12,7 @@ import (
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/tree"
 )
 
 // A fold is cut into transactions, to bound both the pages that bbolt holds in
@@ -64,8 +65,15 @@ func (x *Index) Fold(segment journal.Position, salvage bool) (journal.State, jou
 	return reading.State, f.totals, x.explain(err)
 }
 
+var errNoRoomForCopy = errors.New("a reader keeps the index busy, and the disk has no room to fold into a copy")
+
 // finishOnCopy gets a fold past readers that do not leave. They keep the old file.
+// Nothing is to be evicted for that, so its error is never that of a full disk.
 func (x *Index) finishOnCopy(f *fold) error {
+	info, _ := x.dir.Stat(tree.Database) // The copying reports what is wrong.
+	if volume, err := fsys.VolumeOf(x.dir.Root()); err == nil && volume.Free < 2*info.Size {
+		return errNoRoomForCopy
+	}
 	err := x.replace(x.copyDatabase, func(db *bbolt.DB) (err error) {
 		for err == nil && !f.done {
 			err = db.Update(func(tx *bbolt.Tx) error { return changeTables(tx, f.step) })
@@ -73,7 +81,7 @@ func (x *Index) finishOnCopy(f *fold) error {
 		return err
 	})
 	if fsys.Full(err) {
-		return boltfile.ErrBusy // Nothing is to be evicted for a way round.
+		return errNoRoomForCopy
 	}
 	return err
 }

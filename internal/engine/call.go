@@ -33,7 +33,7 @@ const (
 )
 
 // maxSteps bounds the race with whatever keeps undoing a step, such as an rm -rf
-// that is still going on. The other steps end by themselves.
+// that is still going on. The other steps are taken only while they gain something.
 var maxSteps = [...]int{loadVictims: 100, lookUpRoom: 1, useNames: 1, restoreLayout: 20, correctTotals: 1, mendIndex: 4}
 
 // call is one operation on its way to an end.

@@ -13,6 +13,7 @@ import (
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
 )
 
 // Configure changes the stored settings, and brings the cache into line with
@@ -73,19 +74,27 @@ func (e *Engine) Holding(ctx context.Context, lock layout.LockName, f func() err
 // reshape changes the settings with every lock held, so that nobody is at work
 // under the old ones.
 func (e *Engine) reshape(ctx context.Context, change func(*settings.Settings)) error {
-	configure := func(tx *txn.Tx) error {
-		err := tx.Configure(change)
-		if err == nil {
-			e.Root.Config().ConformLocks()
-		}
-		return err
-	}
 	return e.Holding(ctx, layout.ResyncLock, func() error {
 		if err := e.MigrateDepth(ctx); err != nil {
 			return err
 		}
 		return e.Holding(ctx, layout.FoldLock, func() error {
-			return e.Holding(ctx, layout.IndexLock, func() error { return e.Write(ctx, configure) })
+			for {
+				var indexBusy bool
+				err := e.Write(ctx, func(tx *txn.Tx) error {
+					err := e.Root.Holding(wait.Never(ctx), layout.IndexLock, func() error {
+						defer func() { e.Root.Config().ConformLocks() }()
+						return tx.Configure(change)
+					})
+					indexBusy = errors.Is(err, lockmode.ErrTimeout)
+					return err
+				})
+				if !indexBusy {
+					return err
+				} else if err := e.Root.Probe(ctx, layout.IndexLock); err != nil {
+					return err
+				}
+			}
 		})
 	})
 }

@@ -67,18 +67,22 @@ func (c *call) evictForRoom(full error) error {
 	}
 	size := max(f.lacks, minFreed) << (round - 1)
 	evictor := call{e: c.e, ctx: c.ctx, blind: true, plan: evict.Plan{Spare: c.plan.Spare}}
-	if f.inVain < 2 && c.frees(func() { evictor.evictBytes(size, f) }) {
+	var err error
+	if f.inVain < 2 && c.frees(func() { err = evictor.evictBytes(size, f) }) {
 		f.inVain = 0
 	} else {
 		f.inVain++
 	}
 	if f.evicted += evictor.plan.Freed; evictor.plan.Freed == 0 {
+		if err != nil {
+			full = fmt.Errorf("%w, and evicting failed: %w", full, err)
+		}
 		return final{fmt.Errorf("the disk that holds %s is full; free some space, or set max-size or min-free: %w", c.e.Root.Path, full)}
 	}
 	return nil
 }
 
-func (c *call) evictBytes(size int64, f *fullDisk) {
+func (c *call) evictBytes(size int64, f *fullDisk) error {
 	err := c.write(func(tx *txn.Tx) error {
 		allowed := (tx.State.Totals.Disk + f.evicted + c.plan.Freed) / 2
 		if tx.State.Has(journal.TotalsLost) {
@@ -93,6 +97,7 @@ func (c *call) evictBytes(size int64, f *fullDisk) {
 		err = c.evictFromTree(size)
 	}
 	c.e.Root.Log.Debug("the disk is full", "evicted_bytes", c.plan.Freed, "error", err)
+	return err
 }
 
 // evictFromTree takes victims as it finds them, for when the index cannot name

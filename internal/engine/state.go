@@ -53,7 +53,7 @@ func (e *Engine) SettledState(ctx context.Context) (journal.State, error) {
 	if !st.Has(journal.TotalsLost | journal.IndexLost) {
 		brief, cancel := context.WithTimeout(ctx, checkWait)
 		defer cancel()
-		_ = e.resync(wait.AtMost(brief, checkWait), false) // The background goes on with it.
+		_ = e.resync(wait.AtMost(brief, wait.Moment), false) // Another process, or the background, goes on with it.
 	} else if err := e.resync(ctx, true); err != nil && !fsys.Full(err) {
 		// On a full disk a stale answer serves better than none: it is how the user
 		// finds what to delete.

@@ -132,6 +132,7 @@ func (d unsummed) Write(p []byte) (n int, err error) {
 // Finish completes the file with the header h, in which it fills in what the
 // caller cannot know. If it fails, CopyTo may still get the value back.
 func (d *Draft) Finish(h *entry.Header) error {
+	d.ctx = d.e.Limit(d.ctx) // Install is part of the same call.
 	c := d.call()
 	d.full.rest = 0
 	return c.retry(func() error { return d.finish(h) })

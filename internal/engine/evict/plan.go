@@ -3,6 +3,7 @@ package evict
 import (
 	"errors"
 	"fmt"
+	"syscall"
 	"time"
 
 	"github.com/fcache/fcache/internal/engine/txn"
@@ -64,14 +65,18 @@ func (q *Queue) Trim(tx *txn.Tx, p *Plan) error {
 }
 
 // Reserve keeps min-free for size bytes that are about to be written, unless it
-// cannot be kept for those and the rest that is known to come.
+// cannot be kept for those and the rest that is known to come. The value that they
+// replace counts as gone, as nothing else need go for its room.
 func (q *Queue) Reserve(tx *txn.Tx, p *Plan, size, rest int64) error {
 	short, err := q.space.shortage(tx, p, size, rest)
-	if err == nil {
-		err = q.Free(tx, p, short)
+	if err != nil {
+		return err
 	}
-	if errors.Is(err, ErrNoVictims) {
-		return nil // What is left is the old value, which goes in the end.
+	if old, _ := tx.Current(p.Spare); old.Whole { // Else Admit deals with it.
+		short -= journal.TotalsOf(old.Header).Disk
+	}
+	if err = q.Free(tx, p, short); errors.Is(err, ErrNoVictims) {
+		return nil
 	}
 	return err
 }
@@ -110,6 +115,7 @@ func (q *Queue) evict(tx *txn.Tx, p *Plan, need journal.Totals, then *txn.Change
 		return err
 	}
 	defer clear(q.victims) // They hold on to the value that is being stored.
+	end := tx.End()
 	err = tx.Apply(q.victims)
 	var freed int64
 	for _, c := range q.victims[:victims] {
@@ -122,6 +128,8 @@ func (q *Queue) evict(tx *txn.Tx, p *Plan, need journal.Totals, then *txn.Change
 	if stuck, ok := errors.AsType[*txn.StuckError](err); ok {
 		q.passOver(p, stuck)
 		return ErrMore
+	} else if err == nil && more && tx.End() == end { // The next hold would pick them again.
+		return fmt.Errorf("the journal has no room to record evictions: %w", syscall.ENOSPC)
 	} else if err == nil && more {
 		return ErrMore
 	}

@@ -21,7 +21,8 @@ import (
 // LockName is one of a cache's locks.
 type LockName int
 
-// The locks, in the order in which they are taken.
+// The locks, in the order in which they are taken. Of the last two, neither is
+// waited for while the other is held.
 const (
 	// ResyncLock is held for a whole fsck.
 	ResyncLock LockName = iota

@@ -76,7 +76,8 @@ func (k *keptOpen) open(c *layout.Config) (ok bool) {
 		_ = f.Close()
 		return false
 	}
-	k.conf, k.since, k.timer = c, time.Now(), time.AfterFunc(2*keepTime, k.expire)
+	k.conf, k.since = c, time.Now()
+	k.timer.Reset(2 * keepTime)
 	if dir, err := c.Dir.Open(tree.Index, fsys.Read); err == nil {
 		if k.dirInfo, err = dir.Stat(); err == nil && k.dirInfo.Settled(k.since) {
 			k.dir = dir
@@ -90,13 +91,11 @@ func (k *keptOpen) open(c *layout.Config) (ok bool) {
 // expire closes the files once the writes have stopped.
 func (k *keptOpen) expire() {
 	if !k.turn.TryTake() {
-		time.AfterFunc(keepTime, k.expire)
+		k.timer.Reset(keepTime)
 		return
 	}
 	defer k.turn.Release()
-	if time.Since(k.since) > keepTime {
-		k.close()
-	}
+	k.close()
 }
 
 func (k *keptOpen) close() {

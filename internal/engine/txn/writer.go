@@ -34,6 +34,8 @@ func NewWriter(root *layout.Root, hooks Hooks) *Writer {
 	w := &Writer{tx: Tx{Root: root, hooks: hooks}}
 	w.tx.kept.turn, w.tx.kept.log = root.Turn(layout.WriteLock), &w.tx.log
 	w.tx.freeing.slots = make(chan struct{}, maxFreeing)
+	w.tx.kept.timer = time.AfterFunc(time.Hour, w.tx.kept.expire)
+	w.tx.kept.timer.Stop()
 	return w
 }
 

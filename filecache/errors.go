@@ -22,7 +22,8 @@ var (
 	// other writes overtook a [Cache.Update] or a load.
 	ErrConflict = engine.ErrConflict
 	// ErrTooLarge says that one value is larger than the cache's size limit.
-	// Nothing was evicted for it.
+	// Nothing was evicted for it, unless it was a stream of unknown length that
+	// needed room on the disk.
 	ErrTooLarge = engine.ErrTooLarge
 	// ErrLockTimeout says that another user held a lock for longer than
 	// [WithLockTimeout] allows. It is lockmode.ErrTimeout.

@@ -233,7 +233,9 @@ func faultKeepWriting(t *testing.T, dir string, writes int) {
 		faultMust(t, c.Close())
 	}
 	faultNoTemporaries(t, dir)
-	if stats := faultCheckTotals(t, cachetest.OpenDir(t, dir)); stats.Entries < 100 {
+	c := cachetest.OpenDir(t, dir)
+	faultMust(t, filecache.EngineOf(c).Fold(t.Context())) // In the background, it could evict during the count.
+	if stats := faultCheckTotals(t, c); stats.Entries < 100 {
 		t.Errorf("only %d entries are left", stats.Entries)
 	}
 }

@@ -197,3 +197,16 @@ func TestFsckAndDepthChangeGetPastAFileThatIsStuck(t *testing.T) {
 	expectHeld(t, first, "free", "stuck")
 	cachetest.Check(t, dir)
 }
+
+func TestHealingGetsPastWhatItCannotSweep(t *testing.T) {
+	t.Parallel()
+	h := healNew(t, 5, filecache.WithMaxEntries(5))
+	healRemove(tree.Index)(h)
+	c := faultOpen(t, h.dir, func(call faultfs.Call) error {
+		if call.Op == "list" && (call.Name == tree.Loads || call.Name == tree.Trash) {
+			return syscall.EACCES
+		}
+		return nil
+	}, func() bool { return true })
+	h.must(errors.Join(healSet(c, 5), healHolds(c, 1, 6), c.Resync(t.Context()), c.Close()))
+}

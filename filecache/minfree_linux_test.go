@@ -59,7 +59,8 @@ func TestShortageIsPaidForOnce(t *testing.T) {
 	expectOK(t, c.Configure(t.Context(), filecache.WithMinFree(minFree)))
 	takeRoom(t, c, minFree-short)
 	for _, key := range numberedKeys(writes) {
-		expectOK(t, c.Set("new"+key, make([]byte, roomEntry-500)))
+		command := openInChild(t, c.Dir())
+		expectOK(t, errors.Join(command.Set("new"+key, make([]byte, roomEntry-500)), command.Close()))
 	}
 	expectEvicted(t, c, short, short+2*writes*roomEntry)
 }
@@ -86,7 +87,7 @@ func TestFullDiskUnderASnapshot(t *testing.T) {
 	expectErr(t, "Set", c.Set("new", make([]byte, 100<<10)), syscall.ENOSPC)
 	expectOK(t, os.RemoveAll(filepath.Join(filepath.Dir(c.Dir()), "snapshot")))
 	expectOK(t, c.Resync(t.Context()))
-	if gone := 4*roomEntries - statsNow(t, c).Entries; gone == 0 || gone*roomEntry > 300<<10 {
+	if gone := 4*roomEntries - statsNow(t, c).Entries; gone == 0 || gone*roomEntry > 600<<10 {
 		t.Errorf("%d entries were evicted", gone)
 	}
 }
@@ -203,4 +204,11 @@ func TestWriteGivesUpOnTrashThatStays(t *testing.T) {
 		return syscall.EPERM
 	}, faultNever)
 	expectOK(t, errors.Join(c.Set("new", nil), c.Close()))
+}
+
+func TestStreamThatWouldConflictEvictsNothing(t *testing.T) {
+	c := halfFullVolume(t)
+	expectOK(t, c.Configure(t.Context(), filecache.WithMinFree(3<<20)))
+	expectErr(t, "Create", setByStream(c, numberedKeys(1)[0], make([]byte, 3<<20), filecache.IfAbsent()), filecache.ErrConflict)
+	expectEvicted(t, c, 0, 0)
 }

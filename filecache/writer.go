@@ -48,6 +48,7 @@ func (w *Writer) SetOptions(opts ...SetOption) {
 	h, err := w.opts.header(w.name)
 	if w.fail(err) == nil {
 		w.draft.Expect(&h)
+		w.draft.Condition = w.opts.condition
 	}
 }
 
@@ -61,7 +62,8 @@ func (w *Writer) fail(err error) error {
 }
 
 // Write implements [io.Writer]. It fails with [ErrTooLarge] as soon as the value
-// passes the cache's size limit. It evicts as it goes to keep [WithMinFree].
+// passes the cache's size limit. It evicts as it goes to keep [WithMinFree], or
+// fails with [ErrConflict] if a condition shows that to be in vain.
 func (w *Writer) Write(p []byte) (int, error) {
 	if w.err != nil {
 		return 0, w.err

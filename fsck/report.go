@@ -68,7 +68,7 @@ type Finding struct {
 // These keep a report's memory from growing with the cache.
 const (
 	maxFindings = 10_000
-	maxListed   = 16 << 20 // bytes of keys
+	maxListed   = 4 << 20 // bytes of keys
 )
 
 // Report is what a run found and did.
@@ -79,7 +79,7 @@ type Report struct {
 	// Counts has the number of findings of each kind.
 	Counts map[Kind]int64
 	// Findings lists the first 10,000 of them, by path; fewer if their keys
-	// come to 16 MiB.
+	// come to 4 MiB.
 	Findings []Finding
 	// Assumed lists, as "name = value", the settings that had to be guessed.
 	Assumed []string

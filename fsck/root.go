@@ -151,8 +151,14 @@ func (r *run) checkLeftovers(ctx context.Context) error {
 		f := Finding{Kind: Leftover, Path: l.Name, Detail: "a process that died left it", Repaired: !r.DryRun && l.Err == nil}
 		r.note(failed(f, l.Err))
 	}}
-	if err := sweep.Quick(); err != nil || r.IfDue { // A caller may be waiting for the resync.
-		return err
+	err := sweep.Quick()
+	if !r.IfDue { // Else a caller may be waiting for the resync.
+		if err = errors.Join(err, sweep.Slow(ctx)); ctx.Err() != nil {
+			return ctx.Err()
+		}
 	}
-	return sweep.Slow(ctx)
+	if err != nil && !r.shut(err) {
+		r.note(Finding{Kind: Leftover, Path: ".", Detail: "not all of it can be searched for what dead processes left: " + err.Error()})
+	}
+	return nil
 }

@@ -23,6 +23,8 @@ const (
 	minFreed = 32 << 10
 	// blindAllowance may be evicted for one write when the cache's size is not known.
 	blindAllowance = 1 << 20
+	// maxInVain is more than other writers take away while room is made.
+	maxInVain = 256 << 10
 	// sweepTime is how much of the trash is emptied before a write is tried again.
 	sweepTime = 50 * time.Millisecond
 )
@@ -32,8 +34,8 @@ type fullDisk struct {
 	// lacks is what the try could not write, and rest what is known to follow.
 	lacks, rest int64
 	evicted     int64
-	// inVain counts the evictions in a row after which no more was free.
-	inVain int
+	// inVain is what has been evicted since that last made more free.
+	inVain int64
 }
 
 // sweepForRoom frees what dead processes, and files already removed, still take.
@@ -59,7 +61,7 @@ func (c *call) frees(f func()) bool {
 // evictForRoom evicts from a full disk, twice as much each time. Something else may
 // be filling the disk, or the value may never fit, so one value gets half the cache
 // at the most, and nothing if it is known to need more. Where the blocks do not come
-// back, as under a snapshot, the second eviction is the last.
+// back, as under a snapshot, it soon stops.
 func (c *call) evictForRoom(full error) error {
 	f, round := c.full, c.taken[evictForRoom]
 	if round == 1 {
@@ -68,10 +70,10 @@ func (c *call) evictForRoom(full error) error {
 	size := max(f.lacks, minFreed) << (round - 1)
 	evictor := call{e: c.e, ctx: c.ctx, blind: true, plan: evict.Plan{Spare: c.plan.Spare}}
 	var err error
-	if f.inVain < 2 && c.frees(func() { err = evictor.evictBytes(size, f) }) {
+	if f.inVain < maxInVain && c.frees(func() { err = evictor.evictBytes(size, f) }) {
 		f.inVain = 0
 	} else {
-		f.inVain++
+		f.inVain += evictor.plan.Freed
 	}
 	if f.evicted += evictor.plan.Freed; evictor.plan.Freed == 0 {
 		if err != nil {

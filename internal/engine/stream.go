@@ -17,6 +17,9 @@ import (
 // Draft is an entry on its way into the cache, for which room is made as it grows.
 // It is for one goroutine. Discard must be called in the end, whatever else was.
 type Draft struct {
+	// Condition, if set, has the draft fail early rather than evict in vain.
+	Condition Condition
+
 	e    *Engine
 	ctx  context.Context
 	conf *layout.Config
@@ -78,7 +81,16 @@ func (d *Draft) reserve(size, rest int64) error {
 		return err
 	}
 	c := d.call()
-	return c.write(func(tx *txn.Tx) error { return d.e.victims.Reserve(tx, &c.plan, size, rest) })
+	return c.write(func(tx *txn.Tx) error {
+		if d.Condition != nil {
+			if old, err := tx.Current(d.id); err != nil {
+				return err
+			} else if err := d.Condition(tx, old.Header); err != nil {
+				return err
+			}
+		}
+		return d.e.victims.Reserve(tx, &c.plan, size, rest)
+	})
 }
 
 // noteFull says, if err is of a full disk, that the file lacks size bytes more.

@@ -61,6 +61,9 @@ type State struct {
 	// ResyncRound changes whenever a resync is asked for. ResyncNext is the
 	// first byte of the IDs that the one under way has still to do.
 	ResyncRound, ResyncNext int64
+	// Unseen is the disk that was evicted for min-free, from the time UnseenAt on, and
+	// has not shown as free. Both are nearly always 0, and are then not written.
+	Unseen, UnseenAt int64
 }
 
 // Has reports whether any of the flags f is set.
@@ -75,18 +78,23 @@ func (s *State) AskResync(lost Flags) {
 }
 
 // fields gives the order on disk. A later release may add to its end.
-func (s *State) fields() [23]*int64 {
+func (s *State) fields() [25]*int64 {
 	c := &s.Counters
 	return [...]*int64{
 		&s.Chain, &s.Seq, (*int64)(&s.Flags), &s.Backlog,
 		&s.Totals.Entries, &s.Totals.Bytes, &s.Totals.Disk, &s.Drift.Entries, &s.Drift.Bytes, &s.Drift.Disk,
 		&c.Hits, &c.Misses, &c.Writes, &c.Evictions, &c.Expiries, &c.StoreFailures,
 		&s.NextDeadline, &s.Epoch, &s.Clears, &s.Boot, &s.Depth, &s.ResyncRound, &s.ResyncNext,
+		&s.Unseen, &s.UnseenAt,
 	}
 }
 
 func (s *State) append(b []byte) []byte {
-	fields := s.fields()
+	all := s.fields()
+	fields := all[:]
+	if s.Unseen == 0 && s.UnseenAt == 0 {
+		fields = all[:len(all)-2]
+	}
 	b = append(b, byte(len(fields)))
 	for _, f := range fields {
 		b = binary.AppendVarint(b, *f)

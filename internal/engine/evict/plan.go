@@ -124,16 +124,19 @@ func (q *Queue) evict(tx *txn.Tx, p *Plan, need journal.Totals, then *txn.Change
 		}
 	}
 	p.Freed += freed
-	q.space.credit(tx, p, freed)
-	if stuck, ok := errors.AsType[*txn.StuckError](err); ok {
+	switch stuck, _ := errors.AsType[*txn.StuckError](err); {
+	case stuck != nil:
 		q.passOver(p, stuck)
-		return ErrMore
-	} else if err == nil && more && tx.End() == end { // The next hold would pick them again.
+		more = true
+	case err != nil:
+		return err
+	case more && tx.End() == end: // The next hold would pick them again.
 		return fmt.Errorf("the journal has no room to record evictions: %w", syscall.ENOSPC)
-	} else if err == nil && more {
+	}
+	if q.space.credit(tx, p, freed, err == nil); more {
 		return ErrMore
 	}
-	return err
+	return nil
 }
 
 func (q *Queue) passOver(p *Plan, stuck *txn.StuckError) {

@@ -1,6 +1,7 @@
 package evict
 
 import (
+	"errors"
 	"fmt"
 	"syscall"
 	"time"
@@ -17,15 +18,13 @@ const (
 )
 
 // ErrMinFree refuses a write for which evicting would be in vain.
-var ErrMinFree = fmt.Errorf("even an empty cache would not leave min-free on its volume; free some space or lower min-free: %w", syscall.ENOSPC)
+var ErrMinFree = errors.New("even an empty cache would not leave min-free on its volume")
 
-// space keeps min-free.
+// space keeps min-free. What was evicted and has not come free, as the file system is
+// slow or a snapshot keeps it, goes into journal.State.Unseen and is not evicted twice.
 type space struct {
-	free int64 // at the last look
-	// unseen is what has been evicted, since unseenAt, and has not shown as free: the
-	// file system is slow to free it, or a snapshot keeps it. It is not evicted twice.
-	unseen            int64
-	unseenAt, sweptAt time.Time
+	free    int64 // at the last look
+	sweptAt time.Time
 }
 
 // shortage returns what p has still to evict for size bytes that are about to be
@@ -38,10 +37,11 @@ func (s *space) shortage(tx *txn.Tx, p *Plan, size, rest int64) (short int64, er
 		return 0, err
 	}
 	short = min(tx.Conf.MinFree, 1<<61) - s.free + size
-	if s.unseen = min(s.unseen, max(short, 0)); time.Since(s.unseenAt) > lagTime {
-		s.unseen = 0
+	st := &tx.State
+	if st.Unseen = min(st.Unseen, short); st.Unseen <= 0 || time.Since(time.Unix(0, st.UnseenAt)).Abs() > lagTime {
+		st.Unseen, st.UnseenAt = 0, 0
 	}
-	if short -= s.unseen; !p.measured {
+	if short -= st.Unseen; !p.measured {
 		hopeless := short+rest > max(tx.State.Totals.Disk, 0)
 		switch {
 		case !p.Swept && (hopeless || short > 0 && time.Since(s.sweptAt) > sweepInterval):
@@ -49,7 +49,7 @@ func (s *space) shortage(tx *txn.Tx, p *Plan, size, rest int64) (short int64, er
 		case hopeless && tx.State.Has(journal.TotalsLost):
 			return 0, ErrResyncFirst
 		case hopeless:
-			return 0, ErrMinFree
+			return 0, fmt.Errorf("%w (%d bytes), beside the writes under way; free some space or lower min-free: %w", ErrMinFree, tx.Conf.MinFree, syscall.ENOSPC)
 		case p.Swept:
 			s.sweptAt = time.Now()
 		}
@@ -58,15 +58,20 @@ func (s *space) shortage(tx *txn.Tx, p *Plan, size, rest int64) (short int64, er
 	return min(short, p.owed), nil
 }
 
-// credit notes that entries which took freed bytes have just been removed.
-func (s *space) credit(tx *txn.Tx, p *Plan, freed int64) {
+// credit notes that entries which took freed bytes have just been removed. Unless save
+// is set, the journal may end in a frame that has still to be taken back.
+func (s *space) credit(tx *txn.Tx, p *Plan, freed int64, save bool) {
 	if !p.measured || freed == 0 {
 		return
 	}
 	p.owed -= freed
+	st := &tx.State
 	if now, err := tx.Root.Free(); err != nil || now-s.free >= freed/2 {
-		s.unseen = 0
-	} else if s.unseen += freed; s.unseen == freed {
-		s.unseenAt = time.Now()
+		st.Unseen, st.UnseenAt = 0, 0
+	} else if st.Unseen += freed; st.UnseenAt == 0 {
+		st.UnseenAt = time.Now().UnixNano()
+	}
+	if save {
+		_ = tx.Save() // At worst the next write evicts as much again.
 	}
 }

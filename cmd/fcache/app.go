@@ -36,6 +36,8 @@ type globals struct {
 	namespace                              textFlag
 	lockTimeout                            timeoutFlag
 	readOnly, sync, verbose, help, version bool
+	// warn has a command show what the cache passes over, even without verbose.
+	warn bool
 }
 
 func (g *globals) define(flags *pflag.FlagSet) {
@@ -78,10 +80,13 @@ func (g *globals) dir() (string, error) {
 
 // logger returns the log that -v asks for, or a silent one.
 func (g *globals) logger() *slog.Logger {
-	if !g.verbose {
-		return slog.New(slog.DiscardHandler)
+	switch {
+	case g.verbose:
+		return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
+	case g.warn:
+		return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	}
-	return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
+	return slog.New(slog.DiscardHandler)
 }
 
 // open returns the cache, which it creates if need be, in the chosen namespace.

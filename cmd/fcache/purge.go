@@ -11,6 +11,7 @@ only gives the space back sooner.`,
 	examples: `fcache purge
 fcache -n thumbnails purge`,
 	define: noFlags(func(a *app, _ []string) error {
+		a.warn = true
 		c, err := a.openExisting()
 		if err != nil {
 			return a.nothingIfNoCache(err)

@@ -42,3 +42,20 @@ func TestNothingIsEvictedForAFileThatCannotFit(t *testing.T) {
 		t.Errorf("got %+v, %v", s, err)
 	}
 }
+
+func TestPurgeNamesWhatItCannotRemove(t *testing.T) {
+	c := cachetest.Open(t)
+	must(t, c.Set("stuck", nil, filecache.TTL(-1)))
+	for info, err := range c.Entries(filecache.Query{IncludeExpired: true}) {
+		must(t, err)
+		if err := unix.Mount(info.Path, info.Path, "", unix.MS_BIND, ""); err != nil { // A mount point cannot be removed.
+			t.Skipf("mounting needs root: %v", err)
+		}
+		t.Cleanup(func() { must(t, unix.Unmount(info.Path, unix.MNT_DETACH)) })
+		if out, err := fcacheOn(c, "purge").CombinedOutput(); err != nil || !strings.Contains(string(out), info.Path) {
+			t.Errorf("purge gave %q, %v", out, err)
+		}
+		return
+	}
+	t.Error("the entry is not listed")
+}

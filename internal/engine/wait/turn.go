@@ -34,11 +34,12 @@ func (t *Turn) TryTake() bool {
 func (t *Turn) Take(ctx context.Context) (err error) {
 	l := limitOf(ctx)
 	for taken := t.TryTake(); !taken; {
-		start := time.Now()
+		start, heldUp := time.Now(), t.heldUp()
 		if taken = !l.never && t.await(ctx, Moment) == nil; taken {
 			break
 		}
-		if holder := t.holder.Load(); l.never || ctx.Err() != nil || holder != nil && holder.waiting.Load() > 0 {
+		// One look could find a holder that is only taking a free lock.
+		if l.never || ctx.Err() != nil || heldUp && t.heldUp() {
 			l.spent.Add(int64(time.Since(start)))
 			if err := For(ctx, t.await); err != nil {
 				return err
@@ -48,6 +49,11 @@ func (t *Turn) Take(ctx context.Context) (err error) {
 	}
 	t.holder.Store(l.account)
 	return nil
+}
+
+func (t *Turn) heldUp() bool {
+	holder := t.holder.Load()
+	return holder != nil && holder.waiting.Load() > 0
 }
 
 func (t *Turn) await(ctx context.Context, timeout time.Duration) error {

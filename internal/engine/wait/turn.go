@@ -15,6 +15,8 @@ type Turn struct {
 	name   string
 	taken  chan struct{}
 	holder atomic.Pointer[account]
+	// gaveUp counts the holders that left because they had waited in vain.
+	gaveUp atomic.Int64
 }
 
 // NewTurn returns a Turn that is free. Errors call it name.
@@ -34,12 +36,12 @@ func (t *Turn) TryTake() bool {
 func (t *Turn) Take(ctx context.Context) (err error) {
 	l := limitOf(ctx)
 	for taken := t.TryTake(); !taken; {
-		start, heldUp := time.Now(), t.heldUp()
+		start, heldUp, gaveUp := time.Now(), t.heldUp(), t.gaveUp.Load()
 		if taken = !l.never && t.await(ctx, Moment) == nil; taken {
 			break
 		}
 		// One look could find a holder that is only taking a free lock.
-		if l.never || ctx.Err() != nil || heldUp && t.heldUp() {
+		if l.never || ctx.Err() != nil || heldUp && t.heldUp() || t.gaveUp.Load() != gaveUp {
 			l.spent.Add(int64(time.Since(start)))
 			if err := For(ctx, t.await); err != nil {
 				return err
@@ -47,6 +49,7 @@ func (t *Turn) Take(ctx context.Context) (err error) {
 			break
 		}
 	}
+	l.failed.Store(false)
 	t.holder.Store(l.account)
 	return nil
 }
@@ -74,6 +77,8 @@ func (t *Turn) await(ctx context.Context, timeout time.Duration) error {
 
 // Release ends the turn.
 func (t *Turn) Release() {
-	t.holder.Store(nil)
+	if holder := t.holder.Swap(nil); holder != nil && holder.failed.Load() {
+		t.gaveUp.Add(1)
+	}
 	<-t.taken
 }

@@ -22,6 +22,7 @@ const Moment = 25 * time.Millisecond
 type account struct {
 	spent   atomic.Int64
 	waiting atomic.Int32
+	failed  atomic.Bool // its last wait did
 }
 
 type limit struct {
@@ -90,17 +91,18 @@ func Ended(ctx context.Context) <-chan struct{} { return limitOf(ctx).ends.Done(
 
 // For runs f, which waits as lockmode.Locker.Lock does, for as long as the call
 // may still wait. What is free is taken even when the time is up.
-func For(ctx context.Context, f func(ctx context.Context, timeout time.Duration) error) error {
+func For(ctx context.Context, f func(ctx context.Context, timeout time.Duration) error) (err error) {
 	l := limitOf(ctx)
 	left := l.left()
 	if left > 0 {
 		l.waiting.Add(1)
 		defer func(start time.Time) {
 			l.spent.Add(int64(time.Since(start)))
+			l.failed.Store(err != nil)
 			l.waiting.Add(-1)
 		}(time.Now())
 	}
-	err := f(l.ends, left)
+	err = f(l.ends, left)
 	if ended := l.ends.Err(); ended != nil && errors.Is(err, ended) {
 		if left = min(left, Moment); !l.lingers {
 			left = 0

@@ -2,6 +2,7 @@ package layout
 
 import (
 	"errors"
+	"io/fs"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
@@ -86,17 +87,15 @@ func (r *Root) depthOfTree() (depth int, found bool) {
 			if id, ok := entry.ParseID(name); ok && info.Mode.IsRegular() {
 				if h, err := readHeader(r.FS, dir+"/"+name); err == nil && h.ID() == id {
 					depth = level
-					return errFound
+					return fs.SkipAll
 				}
 			}
 			return nil
 		})
 	}
-	found = errors.Is(search(tree.Data, 0), errFound)
+	found = errors.Is(search(tree.Data, 0), fs.SkipAll)
 	return depth, found
 }
-
-var errFound = errors.New("found")
 
 func readHeader(from fsys.FS, file string) (entry.Header, error) {
 	f, err := from.Open(file, fsys.Read)

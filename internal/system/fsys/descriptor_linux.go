@@ -105,6 +105,8 @@ func (d descriptor) Unlock() error {
 	return os.NewSyscallError("flock", retry(func() error { return unix.Flock(int(d), unix.LOCK_UN) }))
 }
 
+func (d descriptor) Hold(shared bool) (bool, error) { return tryFlock(uintptr(d), shared) }
+
 func (d descriptor) Close() error { return os.NewSyscallError("close", unix.Close(int(d))) }
 
 // child is a directory entry. Its mode is fs.ModeIrregular unless the listing

@@ -58,6 +58,8 @@ type FS interface {
 	List(dir string, stat bool, f func(name string, info Info) error) error
 	Chmod(name string, mode fs.FileMode) error
 	Chown(name string, uid, gid int) error
+	// Touch sets the times of access and modification to now, as anyone may who may write.
+	Touch(name string) error
 	SyncDir(name string) error
 	// Refresh makes an NFS client drop what it wrongly remembers of a file or
 	// directory, be it that it is absent, and of a directory's children.
@@ -77,6 +79,9 @@ type File interface {
 	// SetModTime takes Unix nanoseconds.
 	SetModTime(t int64) error
 	Sync() error
+	// Hold takes the kernel's lock on the file until Close, and reports whether that
+	// was free. Shared holds exclude only the others.
+	Hold(shared bool) (bool, error)
 	Close() error
 }
 
@@ -104,7 +109,7 @@ type Info struct {
 	ModTime, ChangeTime int64
 	Device, Inode       uint64
 	UID, GID            int
-	// Removed says that an open Lockable's file has no name any more.
+	// Removed says that an open file has no name any more. Windows does not tell.
 	Removed bool
 }
 

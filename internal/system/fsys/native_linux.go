@@ -249,6 +249,12 @@ func (l *linux) Chown(name string, uid, gid int) error {
 	}))
 }
 
+func (l *linux) Touch(name string) error {
+	return l.fail("touch", name, l.inParent(name, func(dir int, base string) error {
+		return unix.UtimesNanoAt(dir, base, nil, unix.AT_SYMLINK_NOFOLLOW)
+	}))
+}
+
 func (l *linux) SyncDir(name string) error {
 	fd, err := l.open(name, unix.O_RDONLY|unix.O_DIRECTORY, 0)
 	if err == nil {

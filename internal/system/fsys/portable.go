@@ -162,6 +162,10 @@ func (p portable) Chown(name string, uid, gid int) error {
 	return p.do(func(r *os.Root) error { return r.Lchown(name, uid, gid) })
 }
 
+func (p portable) Touch(name string) error {
+	return p.do(func(r *os.Root) error { return r.Chtimes(name, time.Now(), time.Now()) })
+}
+
 func (p portable) SyncDir(name string) error {
 	if !syncsDirs {
 		return nil

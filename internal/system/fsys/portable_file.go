@@ -39,6 +39,8 @@ func (f *osFile) Stat() (Info, error) {
 	return Describe(fi), nil
 }
 
+func (f *osFile) Hold(shared bool) (bool, error) { return tryFlock(f.Fd(), shared) }
+
 func (f *osFile) SetModTime(t int64) error {
 	if setOpenModTime(f.File, t) {
 		return nil

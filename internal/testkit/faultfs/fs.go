@@ -136,6 +136,10 @@ func (w *wrapped) Chown(name string, uid, gid int) error {
 	return w.do("chown", name, Changes, func() error { return w.FS.Chown(name, uid, gid) })
 }
 
+func (w *wrapped) Touch(name string) error {
+	return w.do("utimes", name, Changes, func() error { return w.FS.Touch(name) })
+}
+
 func (w *wrapped) SyncDir(name string) error {
 	return w.do("syncdir", name, Changes, func() error { return w.FS.SyncDir(name) })
 }
@@ -185,6 +189,11 @@ func (f *file) SetModTime(t int64) error {
 }
 
 func (f *file) Sync() error { return f.fs.do("sync", f.name, Grows, f.inner.Sync) }
+
+func (f *file) Hold(shared bool) (free bool, err error) {
+	err = f.fs.do("flock", f.name, Looks, func() error { free, err = f.inner.Hold(shared); return err })
+	return free, err
+}
 
 // Close frees the descriptor even when it fails, as the system's does.
 func (f *file) Close() error {

@@ -122,7 +122,7 @@ func (f *fetch) look(ctx context.Context, staleWillDo bool) (a answer, err error
 	}
 	s, now := f.cache.engine, time.Now().UnixNano()
 	wanted := func(h entry.Header) bool {
-		return (!h.Expired(now) || staleWillDo && now < h.Deadline()) && (f.digest == "" || h.Sources == f.digest)
+		return (!h.Expired(now) || staleWillDo && !h.Spent(now)) && (f.digest == "" || h.Sources == f.digest)
 	}
 	if f.streaming {
 		if a.value, a.header, err = s.OpenValue(f.id, f.name); err == nil && !wanted(a.header) {

@@ -109,7 +109,7 @@ func isRootFile(base string) bool { return base == tree.Tag || base == settings.
 
 // mayBeEntry reports whether a child of the root is worth looking into.
 func mayBeEntry(c child, base string) bool {
-	return c.info.Mode.IsRegular() && !isRootFile(base) && !tree.Tolerated(base) && !strings.HasPrefix(base, tree.RootTemp)
+	return c.info.Mode.IsRegular() && !isRootFile(base) && !tree.IsLitter(base) && !strings.HasPrefix(base, tree.RootTemp)
 }
 
 // lacksTag is false where a pipe or the like has the tag's name, as that stays.

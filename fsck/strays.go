@@ -68,7 +68,7 @@ func (w *walk) search(dir string, level, end int) error {
 // stranger takes up something that is not where the tree would have it.
 func (w *walk) stranger(c child) error {
 	switch {
-	case tree.Tolerated(path.Base(c.name)), len(c.name) > maxStrayPath:
+	case tree.IsLitter(path.Base(c.name)), len(c.name) > maxStrayPath:
 		w.foreign(c)
 	case c.info.Mode.IsRegular():
 		if w.strays = append(w.strays, stray{c.name, c.name}); len(w.strays) == batchSize {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 
 	"go.etcd.io/bbolt"
 
@@ -73,24 +74,38 @@ func (x *Index) rewrite(ctx context.Context, m meta, fill func(*bbolt.DB) error)
 // replace makes a new database, as bytes and then through bbolt, and renames it
 // into place. After an error the old one is as it was.
 func (x *Index) replace(begin func(fsys.File) error, build func(*bbolt.DB) error) error {
-	name := tree.TempName(tree.Temp + "/")
 	if err := x.dir.MakeDirs(tree.Temp); err != nil {
 		return err
 	}
-	f, err := x.dir.NewFile(name)
+	name, f, err := tree.NewTemp(x.dir)
 	if err != nil {
 		return err
 	}
 	if err = errors.Join(begin(f), f.Close()); err == nil {
-		err = boltfile.Build(x.opener(name), build)
+		err = boltfile.Build(x.opener(name), build) // bbolt locks the file meanwhile.
 	}
 	if err == nil {
-		err = x.locked(func(func() error) error { return x.dir.Rename(name, tree.Database) })
+		err = x.install(name)
 	}
 	if err != nil {
 		_ = x.dir.Remove(name)
 	}
 	return err
+}
+
+// install renames a new database into place, and keeps it from being swept while
+// it waits for the lock.
+func (x *Index) install(name string) error {
+	release := func() {}
+	if held := tree.HoldTemp(x.dir, name); held != nil {
+		release = sync.OnceFunc(func() { _ = held.Close() })
+	}
+	defer release()
+	x.dir.KeepAccess(tree.Database, name)
+	return x.locked(func(func() error) error {
+		release()
+		return x.dir.Rename(name, tree.Database)
+	})
 }
 
 func (x *Index) copyDatabase(to fsys.File) error {

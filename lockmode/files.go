@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/system/owner"
 )
 
@@ -94,7 +95,7 @@ func (l *locker) prepareDir(f *os.File) error {
 	if info, err = f.Stat(); err != nil || info.Mode() == fs.ModeDir|mode {
 		return err
 	}
-	return chmodDir(f, mode)
+	return fsys.IgnoreRefusal(chmodDir(f, mode))
 }
 
 func inTheWay(path, want string) error {

@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"syscall"
 	"time"
 
 	"github.com/fcache/fcache/internal/system/owner"
+	"github.com/fcache/fcache/internal/tree"
 )
 
 const (
@@ -232,6 +234,11 @@ func (l *locker) pass(dir directory, from, to claim) error {
 func (c *contender) demolish(parent, dir directory) error {
 	c.state.removeTickets(dir)
 	c.state.removeNotes(dir)
+	for _, name := range c.state.foreign {
+		if tree.IsLitter(name) { // It is kept, under a name that is litter too.
+			_ = os.Rename(filepath.Join(dir.path, name), filepath.Join(parent.path, "._"+newToken().String()+name))
+		}
+	}
 	err := parent.rmdir(c.name + nfsSuffix)
 	if err != nil && len(c.state.foreign) > 0 && c.look(dir) == nil && len(c.state.batons) == 0 && len(c.state.foreign) > 0 {
 		return inTheWay(filepath.Join(dir.path, c.state.foreign[0]), "lock's file")

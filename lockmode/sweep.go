@@ -149,7 +149,7 @@ func sweepDraft(dir directory, entry fs.DirEntry, drafter owner.ID, dryRun bool)
 	case owner.Alive:
 		return false, nil
 	case owner.Unknown:
-		if info, err := entry.Info(); err != nil || time.Since(info.ModTime()) < draftAge {
+		if info, err := entry.Info(); err != nil || time.Since(info.ModTime()).Abs() < draftAge {
 			return false, err
 		}
 	}

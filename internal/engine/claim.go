@@ -11,6 +11,7 @@ import (
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/loads"
 	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
 )
 
@@ -47,7 +48,7 @@ func (e *Engine) Claim(ctx context.Context, name entry.Name, queue bool) (*Claim
 	if queue {
 		timeout = math.MaxInt64
 	}
-	l, err := e.lockKey(wait.Within(ctx, timeout), "load-"+name.ID().String())
+	l, err := e.lockKey(wait.Within(ctx, timeout), tree.LoadLock(name.ID()))
 	if err != nil {
 		return nil, err
 	}

@@ -154,6 +154,8 @@ func (d *Draft) finish(h *entry.Header) error {
 	now := d.e.stamp()
 	if !d.retimed {
 		h.Version, h.Created = max(rand.Uint64(), 1), now
+	} else if entry.Ahead(h.Created, now) {
+		h.Created = now
 	}
 	if h.Expires == DefaultExpiry {
 		h.Expires = ExpiryAfter(d.conf.DefaultTTL)

@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"math"
 	"strconv"
+	"time"
 )
 
 const (
@@ -50,8 +51,22 @@ type Header struct {
 	Sources string // a digest of the state of the files it was made from
 }
 
-// Expired reports whether the entry has expired at the time now.
-func (h *Header) Expired(now int64) bool { return h.Expires != 0 && now >= h.Expires }
+// MaxSkew is how far the clocks of hosts that share a cache may be apart.
+const MaxSkew = time.Minute
+
+// Ahead reports whether the time t, as of now, must have come from a wrong clock.
+func Ahead(t, now int64) bool { return t-now > int64(MaxSkew) }
+
+// Expired reports whether the entry has expired at the time now. So has one from
+// the future, if it ever does: nothing tells how old it is.
+func (h *Header) Expired(now int64) bool {
+	return h.Expires != 0 && (now >= h.Expires || Ahead(h.Created, now))
+}
+
+// Spent reports whether the entry is of no more use at the time now, even as a stale one.
+func (h *Header) Spent(now int64) bool {
+	return h.Expires != 0 && (now >= h.Deadline() || Ahead(h.Created, now))
+}
 
 // Deadline returns when the entry is of no more use, even as a stale one.
 func (h *Header) Deadline() int64 {
@@ -71,10 +86,10 @@ func (h *Header) Memory() int {
 	return n
 }
 
-// Same reports whether two headers came from the same write.
+// Same reports whether two headers came from the same write. Created does not
+// count, as the index corrects one that lies in the future.
 func (h *Header) Same(o *Header) bool {
-	return h.Version == o.Version && h.Created == o.Created && h.Expires == o.Expires &&
-		h.Size == o.Size && h.Len == o.Len
+	return h.Version == o.Version && h.Expires == o.Expires && h.Size == o.Size && h.Len == o.Len
 }
 
 // ModTime returns the modification time that the entry's file is given, so

@@ -6,11 +6,9 @@ import (
 	"math/rand/v2"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/system/fsys"
-	"github.com/fcache/fcache/internal/system/owner"
 )
 
 // The names in a cache directory, beside the settings file.
@@ -29,6 +27,10 @@ const (
 	// the settings are drafted before there is anywhere else.
 	RootTemp = ".fcache-"
 )
+
+// Boots lists the boots that have used the cache lately. It is named like a lock, so
+// that every release of format 1 takes it for the cache's own.
+const Boots = Locks + "/boots" + LocalLock
 
 // What the names of locks end in.
 const (
@@ -58,6 +60,9 @@ func Journal(seq int64) string {
 	}
 	return Index + "/journal.1"
 }
+
+// LoadLock returns the name of the lock, in KeyLocks, that an entry's loader holds.
+func LoadLock(id entry.ID) string { return "load-" + id.String() }
 
 // IsIndexFile reports whether name is the database or a file of the journal.
 func IsIndexFile(name string) bool {
@@ -91,28 +96,6 @@ func appendPath(b []byte, id entry.ID, depth int) []byte {
 // IsLevel reports whether name can be that of a directory within the tree.
 func IsLevel(name string) bool {
 	return len(name) == 1 && strings.Contains("0123456789abcdef", name)
-}
-
-// Tolerated reports whether name is one that file systems put in a directory.
-func Tolerated(name string) bool {
-	return name == "lost+found" || strings.HasPrefix(name, ".nfs")
-}
-
-var self = sync.OnceValue(func() string { return owner.Self().String() })
-
-// TempName returns prefix and then a new name that tells which process made it.
-func TempName(prefix string) string {
-	var stack [128]byte
-	b := append(append(append(stack[:0], prefix...), self()...), '.')
-	return string(strconv.AppendUint(b, rand.Uint64(), 36))
-}
-
-// TempOwner returns who made a name of TempName's, given without its prefix.
-func TempOwner(name string) (owner.ID, bool) {
-	maker, random, _ := strings.Cut(name, ".")
-	id, err := owner.Parse(maker)
-	_, randomErr := strconv.ParseUint(random, 36, 64)
-	return id, err == nil && randomErr == nil
 }
 
 // QuarantineName returns where a damaged file goes at the Unix time now.

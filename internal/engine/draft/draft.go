@@ -76,9 +76,9 @@ func (d *Draft) Unwritten() int64 {
 
 func (d *Draft) create() (err error) {
 	if !d.noName {
-		name := tree.TempName(tree.Temp + "/")
-		if d.file, err = d.Dir.NewFile(name); err == nil {
-			d.temp = name
+		name, f, err := tree.NewTemp(d.Dir)
+		if err == nil {
+			d.temp, d.file = name, f
 		}
 		return err
 	}

@@ -27,13 +27,14 @@ func (d *Draft) OpenValue(h entry.Header, sync bool) (*entry.Value, error) {
 	return entry.WrittenValue(h, f), nil
 }
 
-// Seal closes a finished draft, unless it would then be gone. It is called once.
+// Seal has a finished draft report what a close would, and leaves it locked. It is
+// called once.
 func (d *Draft) Seal() error {
-	if d.unnamed != nil {
+	if d.unnamed != nil || d.Dir.Disk {
 		return nil
 	}
 	err := d.file.Close()
-	d.file = nil
+	d.file = tree.HoldTemp(d.Dir, d.temp)
 	return err
 }
 
@@ -63,12 +64,21 @@ func (d *Draft) Conform(dir fsys.Dir) (err error) {
 // Renaming over a file makes ext4 and btrfs start to write the new one out, and frees
 // the old one's blocks, all under the lock. With swap set the two change places
 // instead, and the old one is left for Discard.
-func (d *Draft) Place(home string, taken, swap bool) error {
+func (d *Draft) Place(home string, taken, swap bool) (err error) {
+	if !d.Dir.Disk && d.file != nil { // On SMB its lock would fail the entry's readers.
+		_ = d.file.Close()
+		d.file = nil
+		defer func() {
+			if err != nil {
+				d.file = tree.HoldTemp(d.Dir, d.temp)
+			}
+		}()
+	}
 	if d.unnamed != nil {
 		if !taken {
 			return needsName(d.Dir.Place(d.unnamed, home))
 		}
-		temp := tree.TempName(tree.Temp + "/") // A link cannot replace a file.
+		temp := tree.HeldName() // A link cannot replace a file. It has this name only for a moment.
 		if err := d.Dir.Place(d.unnamed, temp); err != nil {
 			return needsName(err)
 		}
@@ -79,8 +89,7 @@ func (d *Draft) Place(home string, taken, swap bool) error {
 			return err
 		}
 	}
-	err := d.Dir.Move(d.temp, home)
-	if err == nil {
+	if err = d.Dir.Move(d.temp, home); err == nil {
 		d.temp = ""
 	}
 	return err

@@ -51,7 +51,7 @@ func (r *Root) newConfig(set settings.Settings) (*Config, error) {
 	}
 	c := &Config{
 		Settings: set,
-		Dir:      fsys.Dir{FS: r.FS, Umask: set.Umask, Owner: fsys.OwnerFor(root), Remote: set.Lock == lockmode.NFS && !r.Volume.Disk},
+		Dir:      fsys.Dir{FS: r.FS, Umask: set.Umask, Owner: fsys.OwnerFor(root), Disk: r.Volume.Disk, Remote: set.Lock == lockmode.NFS && !r.Volume.Disk},
 	}
 	if !c.Dir.Remote && !r.Volume.NFS {
 		// It is never 0, and keeps the low bits in which neighbouring devices differ.

@@ -60,7 +60,7 @@ type content struct {
 func (r *Root) content() (content, error) {
 	var c content
 	err := r.FS.List(".", false, func(name string, _ fsys.Info) error {
-		if !tree.Tolerated(name) && !strings.HasPrefix(name, tree.RootTemp) {
+		if !tree.IsLitter(name) && !strings.HasPrefix(name, tree.RootTemp) {
 			c.sample = name
 			c.strange = c.strange || !slices.Contains(tree.Dirs, name) && name != tree.Tag && name != settings.FileName
 		}

@@ -88,12 +88,12 @@ func (r *Root) removeLocks(dir string) error {
 	}
 	return r.FS.List(dir, false, func(name string, info fsys.Info) error {
 		switch lock := dir + "/" + name; {
-		case slices.Contains(foreign, name) || tree.Tolerated(name):
+		case slices.Contains(foreign, name) || tree.IsLitter(name):
 		case info.Mode.IsRegular():
 			return fsys.IgnoreAbsent(r.FS.Remove(lock))
 		case info.Mode.IsDir() && path.Ext(name) == tree.NFSLock:
 			err := r.removeFiles(lock, func(file string) bool {
-				return !tree.Tolerated(file) && !slices.Contains(foreign, filepath.Join(name, file))
+				return !tree.IsLitter(file) && !slices.Contains(foreign, filepath.Join(name, file))
 			})
 			_ = r.FS.RemoveDir(lock) // Its holder may be at work in it.
 			return fsys.IgnoreAbsent(err)

@@ -5,26 +5,14 @@ import (
 	"errors"
 	"io/fs"
 	"strings"
-	"time"
 
-	"github.com/fcache/fcache/internal/engine/draft"
 	"github.com/fcache/fcache/internal/engine/layout"
-	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/loads"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/system/owner"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
-)
-
-// A file whose maker cannot be asked after, being on another host or in another
-// container, is taken for abandoned when it is old by the file system's own
-// clock and then stays untouched while it is watched. A long write touches its
-// file at each beat, so no jump of a clock can condemn it.
-const (
-	watchTime    = 3 * draft.BeatInterval
-	abandonedAge = time.Hour
 )
 
 // Leftover is something that a sweep came upon.
@@ -63,15 +51,6 @@ func (w *Sweep) report(l Leftover) {
 	}
 }
 
-func (w *Sweep) status(id owner.ID) owner.Status {
-	if w.conf.Lock != lockmode.NFS && !id.SameBoot() && owner.Boot() != 0 {
-		return owner.Dead // Only this host uses the cache.
-	}
-	return id.Status()
-}
-
-func (w *Sweep) old(info fsys.Info) bool { return w.now-info.ChangeTime > int64(abandonedAge) }
-
 // remove reports a dead process's file, unless it is gone: its maker may have
 // finished with it before it died.
 func (w *Sweep) remove(name string) {
@@ -91,33 +70,6 @@ func (w *Sweep) list(dir string, f func(name, base string, info fsys.Info) error
 	}))
 }
 
-// Temporaries is the part of Quick that frees space. It begins the Sweep.
-func (w *Sweep) Temporaries() error {
-	w.conf, w.watched = w.Root.Config(), map[string]fsys.Info{}
-	for seq := range int64(2) {
-		info, _ := w.Root.FS.Stat(tree.Journal(seq)) // With no journal, nothing is old.
-		w.now = max(w.now, info.ChangeTime)
-	}
-	temp := func(name, base string, info fsys.Info) error {
-		maker, ours := tree.TempOwner(base)
-		if !ours || !info.Mode.IsRegular() {
-			w.report(Leftover{Name: name, Foreign: true})
-		} else if status := w.status(maker); status == owner.Dead {
-			w.remove(name)
-		} else if status == owner.Unknown && w.old(info) {
-			w.watched[name] = info
-		}
-		return nil
-	}
-	inRoot := func(name, base string, info fsys.Info) error {
-		if base, ok := strings.CutPrefix(base, tree.RootTemp); ok {
-			return temp(name, base, info)
-		}
-		return nil
-	}
-	return errors.Join(w.list(tree.Temp, temp), w.list(".", inRoot))
-}
-
 // Trash empties the trash, until ctx ends.
 func (w *Sweep) Trash(ctx context.Context) error {
 	return w.list(tree.Trash, func(name, base string, info fsys.Info) error { return w.trash(ctx, name, base, info) })
@@ -132,7 +84,7 @@ func (w *Sweep) trash(ctx context.Context, name, base string, info fsys.Info) er
 		return nil
 	}
 	var err error
-	status := w.status(maker)
+	status := maker.Status()
 	if !w.DryRun {
 		err = tree.Remove(ctx, w.conf.Dir, name, tree.Data)
 	}
@@ -149,32 +101,6 @@ func (w *Sweep) trash(ctx context.Context, name, base string, info fsys.Info) er
 
 func (w *Sweep) holdsEntries(dir string) bool {
 	return errors.Is(tree.Walk(w.Root.FS, dir, tree.AnyDepth, func(entry.ID) error { return fs.SkipAll }), fs.SkipAll)
-}
-
-// Watching reports whether Slow has files to watch.
-func (w *Sweep) Watching() bool { return len(w.watched) > 0 }
-
-// watch removes the old files that stay untouched for a few beats.
-func (w *Sweep) watch(ctx context.Context) error {
-	if !w.Watching() {
-		return nil
-	}
-	select {
-	case <-wait.Ended(ctx):
-		return ctx.Err()
-	case <-time.After(watchTime):
-	}
-	for name, before := range w.watched {
-		f, err := w.Root.FS.Open(name, fsys.Read) // On NFS, stat alone answers from memory.
-		if err != nil {
-			continue
-		}
-		now, err := f.Stat()
-		if _ = f.Close(); err == nil && now == before {
-			w.remove(name)
-		}
-	}
-	return nil
 }
 
 func (w *Sweep) locks() error {
@@ -208,15 +134,23 @@ func (w *Sweep) loads() error {
 			return nil
 		}
 		load, err := loads.Read(w.conf.Dir, id)
-		status := owner.Unknown
-		if maker, ok := tree.TempOwner(load.Token); ok {
-			status = w.status(maker)
-		}
-		if err == nil && (status == owner.Dead || status == owner.Unknown && w.old(info)) {
+		if err == nil && w.loaderIsGone(id, load, info) {
 			if again, _ := loads.Read(w.conf.Dir, id); again.Token == load.Token {
 				w.remove(name)
 			}
 		}
 		return err
 	})
+}
+
+func (w *Sweep) loaderIsGone(id entry.ID, load loads.Load, info fsys.Info) bool {
+	maker, _ := tree.TempOwner(load.Token)
+	switch status := maker.Status(); {
+	case status != owner.Unknown:
+		return status == owner.Dead
+	case w.conf.Lock == lockmode.Local:
+		free, err := w.ifFree(tree.KeyLocks+"/"+tree.LoadLock(id)+tree.LocalLock, func() {})
+		return free || fsys.Absent(err)
+	}
+	return w.old(info) || w.conf.Lock == lockmode.None && load.Token != ""
 }

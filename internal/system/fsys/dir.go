@@ -17,6 +17,11 @@ type Dir struct {
 	Owner *Owner
 	// Remote says that other hosts change the files behind this one's caches.
 	Remote bool
+	// Disk is Volume.Disk. There a close reports no failed write, and a lock keeps
+	// nobody from reading.
+	Disk bool
+	// NoModes says that the file system keeps none, so that any mode is right.
+	NoModes bool
 }
 
 // Freshen is called before a file that another host may have changed is used.
@@ -25,18 +30,6 @@ func (d Dir) Freshen(name string) {
 	if d.Remote {
 		d.Refresh(path.Dir(name))
 	}
-}
-
-// Owner is a user and a group.
-type Owner struct{ UID, GID int }
-
-// OwnerFor returns whom this process should give the files that it makes
-// under the directory that info describes, or nil if it keeps them.
-func OwnerFor(info Info) *Owner {
-	if os.Geteuid() != 0 || (info.UID == 0 && info.GID == os.Getegid()) {
-		return nil
-	}
-	return &Owner{info.UID, info.GID}
 }
 
 // FileMode returns the mode of the cache's files.
@@ -51,7 +44,29 @@ func (d Dir) NewFile(name string) (File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := d.conformNew(f); err != nil {
+	if err := d.conformNew(f, nil); err != nil {
+		_ = d.Remove(name)
+		return nil, err
+	}
+	return f, nil
+}
+
+// ErrNotHeld reports a new file that could not be locked, or not in time.
+var ErrNotHeld = errors.New("the new file could not be locked")
+
+// NewHeld is NewFile, and locks the file until it is closed. Whoever removes such a
+// file holds it shared, so one that still has its name then is safe.
+func (d Dir) NewHeld(name string) (File, error) {
+	f, err := d.Create(name, d.FileMode())
+	if err != nil {
+		return nil, err
+	}
+	if held, _ := f.Hold(false); !held {
+		_, err = f.Close(), ErrNotHeld
+	} else {
+		err = d.conformNew(f, ErrNotHeld)
+	}
+	if err != nil {
 		_ = d.Remove(name)
 		return nil, err
 	}
@@ -62,7 +77,7 @@ func (d Dir) NewFile(name string) (File, error) {
 func (d Dir) NewUnnamed(dir string) (Unnamed, error) {
 	f, err := d.CreateUnnamed(dir, d.FileMode())
 	if err == nil {
-		err = d.conformNew(f)
+		err = d.conformNew(f, nil)
 	}
 	if err != nil {
 		return nil, err
@@ -70,14 +85,18 @@ func (d Dir) NewUnnamed(dir string) (Unnamed, error) {
 	return f, nil
 }
 
-// conformNew gives a new file the cache's mode and owner, or else closes it.
-func (d Dir) conformNew(f File) error {
+// conformNew gives a new file the cache's mode and owner, or else closes it. It
+// returns ifRemoved for one that has no name.
+func (d Dir) conformNew(f File, ifRemoved error) error {
 	info, err := f.Stat()
+	if err == nil && info.Removed {
+		err = ifRemoved
+	}
 	if err == nil && !d.ModeIsRight(info) {
-		err = f.Chmod(d.FileMode())
+		err = IgnoreRefusal(f.Chmod(d.FileMode()))
 	}
 	if err == nil && d.Owner != nil {
-		err = ignoreRefusal(f.Chown(d.Owner.UID, d.Owner.GID))
+		err = IgnoreRefusal(f.Chown(d.Owner.UID, d.Owner.GID))
 	}
 	if err != nil {
 		_ = f.Close()
@@ -92,7 +111,7 @@ func (d Dir) Prepare(f *os.File) error {
 		return nil
 	}
 	if d.Owner != nil {
-		if err := ignoreRefusal(f.Chown(d.Owner.UID, d.Owner.GID)); err != nil {
+		if err := IgnoreRefusal(f.Chown(d.Owner.UID, d.Owner.GID)); err != nil {
 			return err
 		}
 	}
@@ -101,17 +120,17 @@ func (d Dir) Prepare(f *os.File) error {
 		return err
 	}
 	if info := Describe(stat); !d.ModeIsRight(info) { // On NFS a chmod is a round trip.
-		return f.Chmod(d.ModeFor(info) | info.Mode&fs.ModeSetgid)
+		return IgnoreRefusal(f.Chmod(d.ModeFor(info) | info.Mode&fs.ModeSetgid))
 	}
 	return nil
 }
 
-// ignoreRefusal drops the error of a server that maps root to another user.
-func ignoreRefusal(err error) error {
-	if errors.Is(err, fs.ErrPermission) {
-		return nil
+// KeepAccess gives the file name, which is to replace old, whatever access old gives
+// beyond the cache's mode.
+func (d Dir) KeepAccess(old, name string) {
+	if info, err := d.Stat(old); err == nil && hasModes && info.Mode.IsRegular() && info.Mode.Perm()&^d.FileMode() != 0 {
+		_ = d.Chmod(name, info.Mode.Perm()|d.FileMode()) // Else it has the cache's mode.
 	}
-	return err
 }
 
 // MakeDirs makes a directory and its missing parents below the root.
@@ -130,7 +149,7 @@ func (d Dir) MakeDirs(name string) error {
 	}
 	info, err := d.Stat(name)
 	if err == nil {
-		err = d.Conform(name, info)
+		err = IgnoreRefusal(d.Conform(name, info))
 	}
 	if err != nil {
 		_ = d.RemoveDir(name) // The next attempt makes it whole.
@@ -140,7 +159,7 @@ func (d Dir) MakeDirs(name string) error {
 
 // ModeIsRight reports whether a file or directory has the cache's mode.
 func (d Dir) ModeIsRight(info Info) bool {
-	return !hasModes || info.Mode.Perm() == d.ModeFor(info)
+	return !hasModes || d.NoModes || info.Mode.Perm() == d.ModeFor(info)
 }
 
 // Conforms reports whether it has the cache's owner as well.
@@ -162,7 +181,7 @@ func (d Dir) ModeFor(info Info) fs.FileMode {
 // directory keeps its set-group-ID bit.
 func (d Dir) Conform(name string, info Info) error {
 	if !d.ownerIsRight(info) {
-		if err := ignoreRefusal(d.Chown(name, d.Owner.UID, d.Owner.GID)); err != nil {
+		if err := IgnoreRefusal(d.Chown(name, d.Owner.UID, d.Owner.GID)); err != nil {
 			return err
 		}
 	}

@@ -122,12 +122,12 @@ func publicCalls() []publicCall {
 	}
 }
 
-// stuckTemplate makes a cache in a state: "sound", "full", "lost" (its index) or "nfs".
-func stuckTemplate(t *testing.T, state string) string {
+// makeStuckTemplate makes a cache in a state: "sound", "full", "lost" (its index) or "nfs".
+func makeStuckTemplate(t *testing.T, dir, state string) {
 	opts := map[string][]filecache.Option{
 		"full": {filecache.WithMaxEntries(4)}, "lost": {filecache.WithMaxEntries(4)}, "nfs": {filecache.WithLock(lockmode.NFS)},
 	}[state]
-	c, err := filecache.Open(faultTempDir(t), append(opts, filecache.WithDepth(0))...)
+	c, err := filecache.Open(dir, append(opts, filecache.WithDepth(0))...)
 	expectOK(t, err)
 	setKeys(t, c, "a", "damaged")
 	past := filecache.ExpiresAt(time.Unix(1, 0))
@@ -136,7 +136,6 @@ func stuckTemplate(t *testing.T, state string) string {
 	if state == "lost" {
 		expectOK(t, os.Remove(filepath.Join(c.Dir(), tree.Database)))
 	}
-	return c.Dir()
 }
 
 // TestNoCallOutwaitsItsDeadline holds each lock in turn, and makes every call.
@@ -149,7 +148,9 @@ func TestNoCallOutwaitsItsDeadline(t *testing.T) {
 	} {
 		t.Run(state, func(t *testing.T) {
 			t.Parallel()
-			template := stuckTemplate(t, state)
+			template := faultTempDir(t)
+			// By any other clock its entries would be from the future.
+			synctest.Test(t, func(t *testing.T) { makeStuckTemplate(t, template, state) })
 			for lock := range strings.FieldsSeq(locks) {
 				for _, call := range publicCalls() {
 					if state == "lost" && strings.HasSuffix(call.name, "read-only") {

@@ -83,5 +83,8 @@ func (c *Cache) LastUsed(key string) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, err
 	}
-	return timeOf(max(used, value.Created)), nil
+	if used == 0 || !entry.Ahead(value.Created, time.Now().UnixNano()) {
+		used = max(used, value.Created)
+	}
+	return timeOf(used), nil
 }

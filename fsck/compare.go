@@ -2,6 +2,7 @@ package fsck
 
 import (
 	"slices"
+	"time"
 
 	"github.com/fcache/fcache/index"
 	"github.com/fcache/fcache/internal/entry"
@@ -26,7 +27,9 @@ func (w *walk) collect(dir string, level int, files *[]file) error {
 			return w.collect(c.name, level+1, files)
 		}
 		if id, ok := w.atHome(c, base); ok {
-			w.checkMode(c)
+			if !w.healing() {
+				w.checkMode(c)
+			}
 			*files = append(*files, file{id, c.info.Size, c.info.ModTime})
 		}
 		return w.ctx.Err()
@@ -54,6 +57,7 @@ func (w *walk) compare(p part) error {
 		if err != nil {
 			return err
 		}
+		w.noteFuture(page.Rows)
 		n := 0
 		for n < len(files) && files[n].id.Compare(page.Through) <= 0 {
 			n++
@@ -81,6 +85,18 @@ func (w *walk) merge(files []file, rows []query.Row) (err error) {
 		}
 	}
 	return err
+}
+
+// noteFuture finds the wrong times that the journal has forgotten, for the engine to mend.
+func (w *walk) noteFuture(rows []query.Row) {
+	now := time.Now().UnixNano()
+	for i := range rows {
+		if entry.Ahead(rows[i].Used, now) {
+			w.mu.Lock()
+			w.latest = max(w.latest, rows[i].Used)
+			w.mu.Unlock()
+		}
+	}
 }
 
 // suspect takes up an entry whose header is no longer than size.

@@ -30,7 +30,8 @@ type Options struct {
 	AcceptEdits bool
 	// IfDue does only what the cache has itself found to be due, as after a
 	// restart or the loss of its index, and goes on from where the last such run
-	// stopped. However soon the context ends, it gets one part of the tree done.
+	// stopped. It changes no sound entry's file, and takes no access away, unless it
+	// finishes a change of umask. However soon the context ends, it gets one part of the tree done.
 	IfDue bool
 	// LockTimeout is how long to wait, without getting on, for a writer or for
 	// another run. Zero is 30 s, and a negative one does not wait.
@@ -60,6 +61,7 @@ func Run(ctx context.Context, dir string, opts Options) (*Report, error) {
 			return r.report, err
 		}
 		defer r.engine.Close()
+		r.ownEngine = true
 	}
 	err := r.passes(r.engine.Lend(ctx))
 	slices.SortStableFunc(r.report.Findings, func(a, b Finding) int {
@@ -72,6 +74,8 @@ func Run(ctx context.Context, dir string, opts Options) (*Report, error) {
 type run struct {
 	Options
 	engine *engine.Engine
+	// ownEngine says that the run has opened the cache itself.
+	ownEngine bool
 	// tagLost is as of before the first lock, whose taking may put the tag back.
 	tagLost bool
 	// rebuilt says that the index was found unusable. What the new one lacks is
@@ -90,6 +94,8 @@ type run struct {
 	open map[Kind]int64
 	// changed says that the totals need to be held against the index.
 	changed bool
+	// latest is the last use that lies furthest in the future, if any does.
+	latest int64
 	// intruders are the files that were taken out of other keys' places.
 	intruders []stray
 	forecast  forecast

@@ -174,10 +174,12 @@ func TestBadSettings(t *testing.T) {
 		sample  string
 		want    func(*filecache.Settings)
 	}{
-		{"gone", func(f *fixture) { f.remove(settings.FileName) }, nil, all, "depth = 3", func(s *filecache.Settings) { *s = guessed }},
-		{"noise", func(f *fixture) { f.write(settings.FileName, []byte("\x00\xff=\n\x01")) }, nil, all, "lock = nfs", func(s *filecache.Settings) { *s = guessed }},
+		{"gone", func(f *fixture) { f.remove(settings.FileName) }, nil, 0, "", func(*filecache.Settings) {}},
+		{"gone with the journal", func(f *fixture) { f.remove(settings.FileName, tree.Journal(0), tree.Journal(1)) },
+			counts{fsck.BadJournal: 1}, all, "depth = 3", func(s *filecache.Settings) { *s = guessed }},
+		{"noise", func(f *fixture) { f.write(settings.FileName, []byte("\x00\xff=\n\x01")) }, nil, all, "max-entries = 50", func(*filecache.Settings) {}},
 		{"a bad depth", func(f *fixture) { f.changeSettings("depth = 3", "depth = deep") }, nil, 1, "depth = 3", func(*filecache.Settings) {}},
-		{"a bad policy", func(f *fixture) { f.changeSettings("= fifo", "= lifo") }, nil, 1, "evict = lru", func(s *filecache.Settings) { s.Eviction = filecache.LRU }},
+		{"a bad policy", func(f *fixture) { f.changeSettings("= fifo", "= lifo") }, nil, 1, "evict = fifo", func(*filecache.Settings) {}},
 		{"gone with all but the tree", func(f *fixture) { f.remove(settings.FileName, tree.Tag, tree.Index, tree.Locks, tree.Temp, tree.Loads) },
 			counts{fsck.BadIndex: 1, fsck.BadLayout: 1}, all, "depth = 3", func(s *filecache.Settings) { *s = filecache.Settings{Depth: 3, Umask: 0o027} }},
 	} {
@@ -188,7 +190,7 @@ func TestBadSettings(t *testing.T) {
 			tc.harm(f)
 			found := counts{fsck.BadSettings: 1}
 			maps.Copy(found, tc.also)
-			if got := f.repairs(fsck.Options{}, found).Assumed; len(got) != tc.assumed || !slices.Contains(got, tc.sample) {
+			if got := f.repairs(fsck.Options{}, found).Assumed; len(got) != tc.assumed || len(got) > 0 && !slices.Contains(got, tc.sample) {
 				t.Errorf("it assumed %q, want %d settings with %q", got, tc.assumed, tc.sample)
 			}
 			want := stored

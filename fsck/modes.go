@@ -6,11 +6,29 @@ import (
 	"io/fs"
 	"time"
 
+	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // modeWait is far longer than lies between making a file and setting its mode.
 const modeWait = time.Second
+
+// healing reports whether the run is one that nobody asked for. It leaves the modes
+// of entries alone, and only adds to the others.
+func (r *run) healing() bool { return r.IfDue && !r.state.Has(journal.ModesDue) }
+
+// modesIgnored reports whether the file system keeps no modes. A dry run cannot try
+// that, and goes by what the last writer found.
+func (r *run) modesIgnored() bool {
+	c := r.engine.Root.Config()
+	if !c.ModesLookWrong() {
+		return false
+	} else if !r.DryRun {
+		return c.IgnoresModes()
+	}
+	st, _ := c.Journal.Peek() // Without a journal nobody has found anything.
+	return st.Has(journal.NoModes) && (st.Boot == c.Boot || !c.Dir.Disk)
+}
 
 // modeFault says what is wrong with a file's mode or owner, if anything.
 func (r *run) modeFault(info fsys.Info) string {
@@ -33,13 +51,18 @@ func (r *run) checkMode(c child) {
 	if fault == "" {
 		return
 	}
+	f := Finding{Kind: WrongMode, Path: c.name, Detail: fault}
+	if r.DryRun {
+		r.note(f)
+		return
+	}
 	// Another user's file may be beyond repair; that stops nothing else.
-	_ = r.fix(Finding{Kind: WrongMode, Path: c.name, Detail: fault}, func() error {
-		if err := r.dir.Conform(c.name, info); !fsys.Absent(err) {
-			return err
-		}
-		return nil
-	})
+	err := fsys.IgnoreAbsent(r.dir.Conform(c.name, info))
+	if now, _ := r.dir.Stat(c.name); r.dir.ModeIsRight(info) && err == nil && r.dir.Owner != nil && now.Inode == info.Inode && now.UID == info.UID {
+		return // This root may not give files away.
+	}
+	f.Repaired = err == nil
+	r.note(failed(f, err))
 }
 
 // lastingFault is modeFault of c as it is now, once its maker is done with it.

@@ -50,6 +50,7 @@ func (r *run) pass(ctx context.Context, first bool) (err error) {
 		}
 	}
 	r.settings, r.dir = r.engine.Root.Config().Settings, r.engine.Root.Config().Dir
+	r.dir.Lenient, r.dir.NoModes = r.healing(), r.modesIgnored()
 	if err := r.checkRoot(); err != nil {
 		return err
 	}
@@ -133,10 +134,10 @@ func (r *run) endResync(tx *txn.Tx) error {
 		return errOvertaken
 	}
 	defer func() { r.state = *st }()
-	if !st.Has(journal.ResyncDue) && !r.changed {
-		return nil
+	if st.Saw(r.latest); !st.Has(journal.ResyncDue) && !r.changed {
+		return tx.Save()
 	}
-	st.Flags &^= journal.ResyncDue | journal.TotalsLost | journal.IndexLost
+	st.Flags &^= journal.ResyncDue | journal.TotalsLost | journal.IndexLost | journal.ModesDue
 	st.ResyncRound++ // Every handle reads the heaps again.
 	if st.ResyncNext = 0; st.Totals.Entries > 0 {
 		st.NextDeadline = 0 // Salvaged records may expire. The next write finds out.

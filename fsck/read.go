@@ -25,7 +25,9 @@ type reading struct {
 }
 
 // read looks into a regular file. It reads the whole value if asked to, or if
-// the file's time is not the one that its writer gave it.
+// the file's time is not the one that its writer gave it. Healing does not: it could
+// not set the time right without copying an image's layer up, and so would read a
+// copied cache whole after each restart.
 func (w *walk) read(name string) (reading, error) {
 	r := reading{child: child{name: name}}
 	w.dir.Freshen(name)
@@ -69,7 +71,7 @@ func (w *walk) readFile(r *reading) error {
 	}
 	var value *entry.Value
 	if value, r.header, err = entry.OpenValue(keepOpen{f}, entry.Name{}); err == nil {
-		touched := !r.header.HasModTime(r.info.ModTime)
+		touched := !r.header.HasModTime(r.info.ModTime) && !w.IfDue
 		if touched || w.Verify {
 			_, err = value.CopyTo(cancellable{w.ctx})
 		}

@@ -73,7 +73,7 @@ func (r *run) foreign(c child) {
 // checkRoot checks what lies outside the tree, but for the entries that have
 // strayed there, which need the index.
 func (r *run) checkRoot() error {
-	if s := r.engine.Root.Salvaged; s != nil && r.report.Counts[BadSettings] == 0 {
+	if s := r.engine.Root.Salvaged; s != nil && r.ownEngine && r.report.Counts[BadSettings] == 0 {
 		r.report.Assumed = s.Assumed
 		r.note(Finding{Kind: BadSettings, Path: settings.FileName, Detail: s.Cause.Error(), Repaired: !r.DryRun})
 	}
@@ -82,7 +82,7 @@ func (r *run) checkRoot() error {
 		return err
 	}
 	// A directory that was made for the cache by another user is theirs to set.
-	if uid := os.Geteuid(); uid <= 0 || uid == info.UID {
+	if uid := os.Geteuid(); uid < 0 || uid == info.UID || r.dir.Owner != nil {
 		r.checkMode(child{".", info})
 	}
 	err = r.list(".", true, func(c child, base string) error {

@@ -242,7 +242,9 @@ func (w *walk) planStray(s subject, c candidate) (*plan, error) {
 	default:
 		p.change = &txn.Change{Record: recordOf(file.header, s.record), Place: func(dir fsys.Dir, home string) error { return dir.Move(file.name, home) }}
 		p.first = func() error {
-			_ = w.dir.Conform(file.name, file.info) // Another user's file is adopted all the same.
+			if !w.healing() {
+				_ = w.dir.Conform(file.name, file.info) // Another user's file is adopted all the same.
+			}
 			return nil
 		}
 	}

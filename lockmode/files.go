@@ -13,11 +13,12 @@ import (
 
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/system/owner"
+	"github.com/fcache/fcache/internal/tree"
 )
 
 // draftSuffix follows a token in the name of a file or directory that is being
 // made ready to become a lock's.
-const draftSuffix = ".new"
+const draftSuffix = tree.LockDraft
 
 // A token stands for one attempt by one process, and is never used again.
 type token struct {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -76,17 +75,6 @@ func (g *globals) dir() (string, error) {
 		dir = home + dir[1:]
 	}
 	return filepath.Abs(dir)
-}
-
-// logger returns the log that -v asks for, or a silent one.
-func (g *globals) logger() *slog.Logger {
-	switch {
-	case g.verbose:
-		return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
-	case g.warn:
-		return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	}
-	return slog.New(slog.DiscardHandler)
 }
 
 // open returns the cache, which it creates if need be, in the chosen namespace.

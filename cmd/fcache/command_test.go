@@ -104,16 +104,34 @@ func TestStaleFlag(t *testing.T) {
 	}
 }
 
-func TestErrorsSayWhatToDo(t *testing.T) {
-	for want, err := range map[string]error{
-		"read-only (check the owner and mode": filecache.ErrReadOnly,
-		"(check --dir and FCACHE_DIR)":        &fs.PathError{Op: "mkdir", Path: "x", Err: syscall.EROFS},
-		"exist (check --dir":                  &fs.PathError{Op: "mkdir", Path: "x", Err: fs.ErrNotExist},
-		"one; two":                            errors.Join(errors.New("one"), errors.New("two")),
+func TestAdviceIsGivenWhereItFits(t *testing.T) {
+	made, absent := t.TempDir(), filepath.Join(t.TempDir(), "a", "b")
+	must(t, os.Chmod(made, 0o700))
+	failing := func(path string, err error) error { return &fs.PathError{Op: "open", Path: path, Err: err} }
+	for _, tc := range []struct {
+		dir  string
+		err  error
+		want string
+	}{
+		{made, filecache.ErrReadOnly, "(check the owner and mode"},
+		{absent, failing(filepath.Dir(absent), syscall.EROFS), checkDir},
+		{absent, failing(absent, fs.ErrNotExist), checkDir},
+		{absent, failing(absent, syscall.EACCES), checkDir},
+		{made, failing(filepath.Join(made, "data"), syscall.EPERM), ""},
+		{made, failing("report.pdf", syscall.EACCES), ""},
+		{made, failing(absent, syscall.EACCES), ""},
+		{made, failing(absent, syscall.ENOTDIR), ""},
+		{made, failing(absent, fs.ErrNotExist), ""},
+		{made, failing(absent, syscall.ENOSPC), "room on that volume)"},
 	} {
-		if got := new(app).explain(err); !strings.Contains(got, want) {
-			t.Errorf("got %q, want %q", got, want)
+		var a app
+		must(t, a.dirFlag.Set(tc.dir))
+		if got := a.advice(tc.err); !strings.Contains(got, tc.want) || tc.want == "" && got != "" {
+			t.Errorf("%v: got %q, want %q", tc.err, got, tc.want)
 		}
+	}
+	if got := new(app).explain(errors.Join(errors.New("one"), errors.New("two"))); got != "one; two" {
+		t.Errorf("got %q", got)
 	}
 }
 

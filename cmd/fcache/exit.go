@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"strings"
-	"syscall"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/app/interrupt"
@@ -76,44 +75,6 @@ func (a *app) explain(err error) string {
 	return strings.ReplaceAll(err.Error(), "\n", "; ") + a.advice(err)
 }
 
-// advice returns what to do about err in the command line's terms, to follow
-// its text, or "".
-func (a *app) advice(err error) string {
-	switch {
-	case errors.Is(err, filecache.ErrNoCache) && a.dirIsBrokenLink():
-		return " (check --dir and FCACHE_DIR)"
-	case errors.Is(err, filecache.ErrNoCache) && a.readOnly:
-		return " (--read-only creates none; --dir or FCACHE_DIR names another)"
-	case errors.Is(err, filecache.ErrNoCache):
-		return ` ("fcache set" or "fcache init" creates one; --dir or FCACHE_DIR names another)`
-	case errors.Is(err, filecache.ErrForeignDir), errors.Is(err, syscall.ENOTDIR),
-		a.cache == nil && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EROFS)):
-		return " (check --dir and FCACHE_DIR)"
-	case errors.Is(err, filecache.ErrLockTimeout):
-		return " (--lock-timeout)"
-	case errors.Is(err, filecache.ErrReadOnly) && a.readOnly:
-		return " (leave out --read-only)"
-	case errors.Is(err, filecache.ErrReadOnly):
-		return " (check the owner and mode of its directory, and how its volume is mounted)"
-	case errors.Is(err, filecache.ErrTooLarge):
-		return ` ("fcache config" shows and changes the cache's limits)`
-	case errors.Is(err, filecache.ErrCorrupt):
-		return ` ("fcache fsck --verify" sets damaged entries aside)`
-	case errors.Is(err, syscall.ENOSPC):
-		return ` (make room on that volume; if it is the cache's, "fcache purge" and "fcache clear" do)`
-	case errors.Is(err, fs.ErrPermission):
-		return ` (check the owner and mode of that path; "fcache config umask 002" shares a cache with its group)`
-	}
-	return ""
-}
-
-func (a *app) dirIsBrokenLink() bool {
-	dir, _ := a.dir() // It has served once already.
-	_, linkErr := os.Readlink(dir)
-	_, targetErr := os.Stat(dir)
-	return linkErr == nil && targetErr != nil
-}
-
 // missed turns the error of a look-up of key into exitUnmet and a message, if
 // it is a miss. It returns any other error as it is.
 func (a *app) missed(key string, err error) error {
@@ -121,7 +82,7 @@ func (a *app) missed(key string, err error) error {
 	case errors.Is(err, filecache.ErrExpired):
 		return unmetf("%.200q has expired", key)
 	case errors.Is(err, filecache.ErrCorrupt):
-		return unmetf("%.200q is damaged%s", key, a.advice(err))
+		return unmetf("%.200q is damaged%s", key, a.advice(filecache.ErrCorrupt))
 	case errors.Is(err, filecache.ErrNotFound):
 		return unmetf("%.200q is not in the cache", key)
 	case errors.Is(err, filecache.ErrNoCache):

@@ -14,6 +14,7 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache"
+	"github.com/fcache/fcache/fsck"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
@@ -70,6 +71,10 @@ func TestPlaybackFromACheckout(t *testing.T) {
 			either.do("/new").via("hit")
 		}
 		must(t, r.cache.Close())
+	}
+	report, err := fsck.Run(t.Context(), checkout, fsck.Options{Verify: true})
+	if delete(report.Counts, fsck.WrongMode); err != nil || !report.Clean() {
+		t.Errorf("fsck found more than git's modes: %v, %v", report.Counts, err)
 	}
 	cachetest.Check(t, checkout)
 }

@@ -28,6 +28,7 @@ const (
 	restoreLayout
 	sweepForRoom
 	evictForRoom
+	mendTimes
 	correctTotals
 	mendIndex
 )
@@ -101,6 +102,8 @@ func (c *call) stepFor(err error) step {
 		return evictMore
 	case needsWindow:
 		return loadVictims
+	case is(evict.ErrTimesFirst):
+		return mendTimes
 	case is(errRoomUnknown):
 		return lookUpRoom
 	case is(draft.ErrNeedsName):
@@ -141,6 +144,8 @@ func (c *call) take(s step, cause error) error {
 		c.sweepForRoom()
 	case evictForRoom:
 		return c.evictForRoom(cause)
+	case mendTimes:
+		_ = e.mendTimes(c.ctx) // Then the victims go in the order that they have.
 	case correctTotals:
 		return e.Fold(c.ctx)
 	case mendIndex:

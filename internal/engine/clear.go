@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"syscall"
 
 	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/wait"
@@ -36,8 +37,9 @@ func (e *Engine) Clear(ctx context.Context) error {
 			return err
 		}
 	}
-	// Windows renames no directory that has an open file below it.
-	if fsys.Full(err) || errors.Is(err, query.ErrDamaged) || errors.Is(err, fs.ErrPermission) {
+	// Windows renames no directory that has an open file below it, and overlayfs none
+	// that a lower layer has.
+	if fsys.Full(err) || errors.Is(err, query.ErrDamaged) || errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EXDEV) {
 		return e.deleteTree(ctx)
 	}
 	if err == nil && e.opts.Sync {

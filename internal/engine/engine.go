@@ -53,7 +53,7 @@ type Engine struct {
 	folder     upkeep.Folder
 	hits       upkeep.Hits
 	background *upkeep.Background
-	jobs       struct{ hits, fold, lateFold, resync, trim, sweep, readAhead upkeep.Job }
+	jobs       struct{ hits, fold, lateFold, resync, trim, sweep, readAhead, times, fresh upkeep.Job }
 
 	proofs     entry.Proofs
 	clock      atomic.Int64
@@ -84,6 +84,10 @@ func Open(ctx context.Context, dir string, o Options) (*Engine, error) {
 		if err := e.create(ctx); err != nil {
 			e.Close()
 			return nil, err
+		}
+	} else if root.Unsaved {
+		if err := root.RestoreSettings(); err != nil { // Reads go on, and a write tries again.
+			root.Log.Warn("could not put the settings back", "dir", root.Path, "error", err)
 		}
 	}
 	return e, nil
@@ -124,6 +128,16 @@ func (e *Engine) afterWrite(st *journal.State, foldDue, behind bool) {
 	if lost := st.Has(journal.TotalsLost | journal.IndexLost); st.Has(journal.ResyncDue) && e.opts.Resync != nil {
 		e.startUnlessTaken(&e.jobs.resync, layout.ResyncLock, "resync", func(ctx context.Context) error { return e.resync(ctx, lost) })
 	}
+	if st.Ahead() {
+		e.background.Start(&e.jobs.times, "correct times that lie in the future", e.mendTimes)
+	}
+	if !e.jobs.fresh.Resting() {
+		e.background.Start(&e.jobs.fresh, "touch the cache's files", func(context.Context) error {
+			e.jobs.fresh.Rest(layout.FreshFor)
+			e.Root.KeepFresh()
+			return nil
+		})
+	}
 }
 
 // startUnlessTaken starts a job, which leaves the work to whoever has its lock.
@@ -145,20 +159,6 @@ func (e *Engine) recordHits(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// stamp returns the time, made to differ from the last that it returned, so
-// that order survives a coarse clock. A clock that is set back is followed.
-func (e *Engine) stamp() int64 {
-	for {
-		last, now := e.clock.Load(), time.Now().UnixNano()
-		if now <= last && last-now < int64(time.Second) {
-			now = last + 1
-		}
-		if e.clock.CompareAndSwap(last, now) {
-			return now
-		}
-	}
 }
 
 // Close records the uses still in memory and ends the work in the background.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/fcache/fcache/internal/engine/draft"
 	"github.com/fcache/fcache/internal/engine/txn"
@@ -89,7 +90,7 @@ func (d *Draft) Install(cond Condition) error {
 
 // install puts a sealed draft in its place, and evicts what that takes.
 func (d *Draft) install(c *call, tx *txn.Tx, cond Condition) error {
-	old, room, err := c.current(tx)
+	old, room, err := c.current(tx, cond == nil)
 	if err == nil && cond != nil {
 		err = cond(tx, old.Header)
 	}
@@ -124,8 +125,14 @@ func cancelLoad(tx *txn.Tx, id entry.ID) error {
 var errRoomUnknown = errors.New("a damaged file does not tell what the totals count for it")
 
 // current returns the entry that the call changes, and what the totals count for it.
-func (c *call) current(tx *txn.Tx) (old txn.Current, room journal.Totals, err error) {
-	switch old, err = tx.Current(c.plan.Spare); {
+// With unseen set, a file that this user may not read goes as a damaged one does.
+func (c *call) current(tx *txn.Tx, unseen bool) (old txn.Current, room journal.Totals, err error) {
+	if old, err = tx.Current(c.plan.Spare); unseen && errors.Is(err, fs.ErrPermission) {
+		if info, statErr := tx.Conf.Dir.Stat(tx.Conf.Home(c.plan.Spare)); statErr == nil && info.Mode.IsRegular() {
+			old, err = txn.Current{Exists: true}, nil
+		}
+	}
+	switch {
 	case err != nil || !old.Exists:
 	case old.Whole:
 		room = journal.TotalsOf(old.Header)

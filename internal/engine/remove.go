@@ -5,10 +5,8 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"slices"
 	"time"
 
-	"github.com/fcache/fcache/internal/engine/evict"
 	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/upkeep"
@@ -38,7 +36,7 @@ func (e *Engine) Delete(ctx context.Context, id entry.ID) error {
 			return err
 		}
 		return e.writer.Hold(c.ctx, func(tx *txn.Tx) error {
-			old, room, err := c.current(tx)
+			old, room, err := c.current(tx, true)
 			if err == nil {
 				err = cancelLoad(tx, id)
 			}
@@ -86,12 +84,12 @@ func (e *Engine) Purge(ctx context.Context, f query.Filter) (int64, error) {
 		return 0, layout.ErrReadOnly
 	}
 	ctx, now := e.Limit(ctx), time.Now()
-	r := removal{counts: journal.Counters{Expiries: 1}, match: func(h *entry.Header) bool { return h.Deadline() <= now.UnixNano() && f.Matches(h) }}
+	r := removal{counts: journal.Counters{Expiries: 1}, match: func(h *entry.Header) bool { return h.Spent(now.UnixNano()) && f.Matches(h) }}
 	if err := r.run(ctx, e); err != nil {
 		return r.removed, err
 	}
 	sweep := upkeep.Sweep{Root: e.Root}
-	if err := errors.Join(r.stuck, sweep.Quick(), sweep.Slow(ctx), e.Root.EmptyQuarantine(now.Add(-quarantineTime).Unix())); err != nil && ctx.Err() == nil {
+	if err := errors.Join(r.stuck, sweep.Quick(), sweep.Slow(ctx), e.Root.EmptyQuarantine(now, quarantineTime)); err != nil && ctx.Err() == nil {
 		e.Root.Log.Warn("could not purge everything", "dir", e.Root.Path, "error", err)
 	}
 	return r.removed, ctx.Err()
@@ -106,24 +104,7 @@ type removal struct {
 }
 
 func (r *removal) run(ctx context.Context, e *Engine) error {
-	err := e.Scan(ctx, func(record *journal.Record) bool { return r.match(&record.Header) }, func(page query.Page) error {
-		watch := e.Root.Config().Journal.Watch(page.AsOf)
-		for rows := range slices.Chunk(page.Rows, evict.MaxVictims) {
-			var ids []entry.ID
-			err := ctx.Err()
-			if err == nil {
-				err = e.Write(ctx, func(tx *txn.Tx) (err error) {
-					ids, err = r.batch(tx, rows, watch)
-					return err
-				})
-			}
-			if err := e.synced(err, ids...); err != nil {
-				return err
-			}
-			wait.Renew(ctx)
-		}
-		return nil
-	})
+	err := e.inBatches(ctx, func(record *journal.Record) bool { return r.match(&record.Header) }, r.batch)
 	if err == nil && r.removed >= manyRemoved {
 		e.shrinkIndex(ctx)
 	}
@@ -132,7 +113,6 @@ func (r *removal) run(ctx context.Context, e *Engine) error {
 
 // batch removes those of rows that still match.
 func (r *removal) batch(tx *txn.Tx, rows []query.Row, watch *journal.Watch) (removed []entry.ID, err error) {
-	watch.Update()
 	var changes []txn.Change
 	for i := range rows {
 		id, h := rows[i].ID, &rows[i].Header

@@ -3,8 +3,11 @@ package engine
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/fcache/fcache/index"
+	"github.com/fcache/fcache/internal/engine/evict"
+	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
@@ -71,6 +74,31 @@ func (e *Engine) scan(ctx context.Context, scan *query.Scan, keep func(*journal.
 		}
 	}
 	return err
+}
+
+// inBatches calls f, under the write lock, with each few of the records that keep
+// picks, and a watch that tells which have changed since. f returns the entries whose
+// files it has changed.
+func (e *Engine) inBatches(ctx context.Context, keep func(*journal.Record) bool, f func(*txn.Tx, []query.Row, *journal.Watch) ([]entry.ID, error)) error {
+	return e.Scan(ctx, keep, func(page query.Page) error {
+		watch := e.Root.Config().Journal.Watch(page.AsOf)
+		for rows := range slices.Chunk(page.Rows, evict.MaxVictims) {
+			var ids []entry.ID
+			err := ctx.Err()
+			if err == nil {
+				err = e.Write(ctx, func(tx *txn.Tx) (err error) {
+					watch.Update()
+					ids, err = f(tx, rows, watch)
+					return err
+				})
+			}
+			if err := e.synced(err, ids...); err != nil {
+				return err
+			}
+			wait.Renew(ctx)
+		}
+		return nil
+	})
 }
 
 // LastUsed returns when an entry was last used, or 0 if the index lacks it.

@@ -149,3 +149,18 @@ func (j Files) Peek() (State, error) {
 	}
 	return log.Last.State, err
 }
+
+// Remembered returns the newest state that either file has, of a journal that may be
+// damaged or half gone.
+func (j Files) Remembered() (st State, found bool) {
+	for seq := range int64(2) {
+		data, _ := j.readFrom(seq, 0) // What cannot be read remembers nothing.
+		var f Frame
+		for n := f.parse(data); n > 0; n = f.parse(data) {
+			if data = data[n:]; !found || f.State.Seq >= st.Seq {
+				st, found = f.State, true
+			}
+		}
+	}
+	return st, found
+}

@@ -1,6 +1,12 @@
 package journal
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/settings"
+)
 
 // Counters count events across all processes.
 type Counters struct {
@@ -33,6 +39,10 @@ const (
 	// Loads says that the cache has been read through, so that a write has to
 	// look for a load of its key.
 	Loads
+	// ModesDue says that the resync which is due follows a change of umask.
+	ModesDue
+	// NoModes says that the file system was last seen to ignore a chmod.
+	NoModes
 )
 
 // State is all that writers share. Every frame carries the state after it, so
@@ -62,38 +72,61 @@ type State struct {
 	// first byte of the IDs that the one under way has still to do.
 	ResyncRound, ResyncNext int64
 	// Unseen is the disk that was evicted for min-free, from the time UnseenAt on, and
-	// has not shown as free. Both are nearly always 0, and are then not written.
+	// has not shown as free.
 	Unseen, UnseenAt int64
+	// Latest is the Unix second of the latest write or use that the index has.
+	Latest int64
+	// Settings is a copy of them, for when their file is lost.
+	Settings settings.Numbers
+}
+
+// earliestRightClock is the year 2000. A clock before it has not been set.
+const earliestRightClock = 946_684_800
+
+// Saw notes the time of a write or a use.
+func (s *State) Saw(nanos int64) { s.Latest = max(s.Latest, nanos/int64(time.Second)) }
+
+// Ahead reports whether the index has times that lie in the future, and is fit to
+// be searched for them.
+func (s *State) Ahead() bool {
+	now := time.Now().Unix()
+	return s.Latest-now > int64(entry.MaxSkew/time.Second) && now >= earliestRightClock && !s.Has(ResyncDue)
 }
 
 // Has reports whether any of the flags f is set.
 func (s *State) Has(f Flags) bool { return s.Flags&f != 0 }
 
-// AskResync makes a resync due, from the start. lost may hold TotalsLost and
-// IndexLost.
+// AskResync makes a resync due, from the start. lost may hold TotalsLost,
+// IndexLost and ModesDue.
 func (s *State) AskResync(lost Flags) {
+	if !s.Has(ResyncDue) {
+		s.Flags &^= ModesDue // A release that does not know it may have ended its resync.
+	}
 	s.Flags |= ResyncDue | lost
 	s.ResyncRound++
 	s.ResyncNext = 0
 }
 
+// alwaysWritten is how many fields are written even if they and all after them are 0.
+const alwaysWritten = 23
+
 // fields gives the order on disk. A later release may add to its end.
-func (s *State) fields() [25]*int64 {
-	c := &s.Counters
+func (s *State) fields() [35]*int64 {
+	c, n := &s.Counters, &s.Settings
 	return [...]*int64{
 		&s.Chain, &s.Seq, (*int64)(&s.Flags), &s.Backlog,
 		&s.Totals.Entries, &s.Totals.Bytes, &s.Totals.Disk, &s.Drift.Entries, &s.Drift.Bytes, &s.Drift.Disk,
 		&c.Hits, &c.Misses, &c.Writes, &c.Evictions, &c.Expiries, &c.StoreFailures,
 		&s.NextDeadline, &s.Epoch, &s.Clears, &s.Boot, &s.Depth, &s.ResyncRound, &s.ResyncNext,
-		&s.Unseen, &s.UnseenAt,
+		&s.Unseen, &s.UnseenAt, &s.Latest, &n[0], &n[1], &n[2], &n[3], &n[4], &n[5], &n[6], &n[7], &n[8],
 	}
 }
 
 func (s *State) append(b []byte) []byte {
 	all := s.fields()
 	fields := all[:]
-	if s.Unseen == 0 && s.UnseenAt == 0 {
-		fields = all[:len(all)-2]
+	for len(fields) > alwaysWritten && *fields[len(fields)-1] == 0 {
+		fields = fields[:len(fields)-1]
 	}
 	b = append(b, byte(len(fields)))
 	for _, f := range fields {

@@ -38,6 +38,8 @@ const (
 	LocalLock = ".flock"
 	// NFSLock is a directory, in which one file's name is the lock's state.
 	NFSLock = ".lock"
+	// LockDraft is a file or directory that is being made ready to become a lock.
+	LockDraft = ".new"
 )
 
 // Dirs lists the directories in the root.

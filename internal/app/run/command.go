@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/text/units"
 )
 
@@ -29,6 +30,9 @@ type Command struct {
 func (c *Command) older(info filecache.Info, grace time.Duration) bool {
 	due := c.Until
 	if c.TTL != 0 {
+		if entry.Ahead(info.Created.UnixNano(), time.Now().UnixNano()) {
+			return true // Nothing tells its age.
+		}
 		due = info.Created.Add(c.TTL)
 	}
 	return !due.IsZero() && !time.Now().Before(due.Add(grace))

@@ -18,6 +18,8 @@ const (
 	// sweepPerWrite expired entries go with each write, needed or not. More
 	// than one, so that the sweep outruns the writes.
 	sweepPerWrite = 4
+	// MendInterval bounds the work that a host whose clock stays wrong makes for others.
+	MendInterval = time.Minute
 )
 
 // picker chooses the entries that one hold of the write lock removes.
@@ -38,6 +40,10 @@ func (q *Queue) pick(tx *txn.Tx, need journal.Totals, spare entry.ID, sweep bool
 			err = ErrResyncFirst
 		}
 		return false, err
+	}
+	if need.Positive() && tx.State.Ahead() && time.Since(q.mendedAt) > MendInterval {
+		q.mendedAt = time.Now()
+		return false, ErrTimesFirst
 	}
 	// While a resync is due, the index may have the expiry of a value that was replaced.
 	next, err := p.expired(sweep && !tx.State.Has(journal.ResyncDue))
@@ -134,6 +140,7 @@ func (p *picker) byPolicy(mayFlush bool) error {
 var (
 	ErrMore        = errors.New("eviction needs another turn")
 	ErrSweepFirst  = errors.New("the volume is short of min-free")
+	ErrTimesFirst  = errors.New("the index has times that lie in the future")
 	ErrResyncFirst = errors.New("the cache's limits cannot be kept until it is resynced; run fcache fsck")
 	ErrNoVictims   = errors.New("the cache is over its limits with nothing to evict; run fcache fsck")
 )

@@ -46,6 +46,7 @@ type Queue struct {
 	// passed holds the victims that could not be removed, since passedAt.
 	passed   map[entry.ID]bool
 	passedAt time.Time
+	mendedAt time.Time // of the last ErrTimesFirst
 	space    space
 	victims  []txn.Change
 }

@@ -27,6 +27,7 @@ type Config struct {
 
 	text        []byte
 	file        fsys.Info // of the settings file
+	guessed     bool      // they were lost, and these are what the files suggest
 	locks, keys lockmode.Locker
 }
 
@@ -84,6 +85,9 @@ func (r *Root) Reload() (*Config, error) {
 	} else if err != nil {
 		return nil, err
 	}
+	if blank(text) {
+		return nil, fmt.Errorf("%s is blank: %w", r.Abs(settings.FileName), fs.ErrNotExist)
+	}
 	if old != nil && old.file == file && string(old.text) == string(text) {
 		return old, nil
 	}
@@ -91,7 +95,7 @@ func (r *Root) Reload() (*Config, error) {
 	if errors.Is(err, settings.ErrNewerFormat) {
 		return nil, fmt.Errorf("%s: %w", r.Abs(settings.FileName), err)
 	} else if err != nil {
-		return nil, settingsError{fmt.Errorf("%s: %w", r.Abs(settings.FileName), err), "correct the file"}
+		return nil, settingsError{fmt.Errorf("%s: %w", r.Abs(settings.FileName), err)}
 	}
 	c, err := r.newConfig(set)
 	if err != nil {
@@ -138,14 +142,10 @@ func (r *Root) Store(set settings.Settings, announce func() error) error {
 }
 
 // settingsError is a fault in the settings file that fsck can mend.
-type settingsError struct {
-	fault error
-	// byHand is how to mend it without fsck.
-	byHand string
-}
+type settingsError struct{ fault error }
 
 func (e settingsError) Error() string {
-	return fmt.Sprintf("%v; %s, or run fcache fsck", e.fault, e.byHand)
+	return fmt.Sprintf("%v; correct the file, or run fcache fsck", e.fault)
 }
 
 func (e settingsError) Unwrap() error { return e.fault }

@@ -1,14 +1,11 @@
 package layout
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/system/fsys"
@@ -45,89 +42,47 @@ func conformRoot(d fsys.Dir) error {
 	if err == nil {
 		err = d.Conform(".", info)
 	}
-	if errors.Is(err, fs.ErrPermission) {
-		return nil
-	}
-	return err
+	return fsys.IgnoreRefusal(err)
 }
 
-// content is what a directory without a settings file holds.
-type content struct {
-	sample  string // the name of something, if it is not empty
-	strange bool   // a name that a cache would not have
-}
-
-func (r *Root) content() (content, error) {
-	var c content
-	err := r.FS.List(".", false, func(name string, _ fsys.Info) error {
-		if !tree.IsLitter(name) && !strings.HasPrefix(name, tree.RootTemp) {
-			c.sample = name
-			c.strange = c.strange || !slices.Contains(tree.Dirs, name) && name != tree.Tag && name != settings.FileName
-		}
-		return nil
-	})
-	return c, err
-}
-
-// HasTag reports whether the root has the tag file that fcache writes.
-func (r *Root) HasTag() bool {
-	text, _, err := fsys.ReadFile(r.FS, tree.Tag, maxSettings)
-	return err == nil && bytes.Contains(text, []byte(tree.TagMark))
-}
-
-// recognized reports whether the directory is a cache, settings aside.
-func (r *Root) recognized() bool {
-	if r.HasTag() {
-		return true
-	}
-	_, found := r.depthOfTree()
-	return found || r.depthInJournal() >= 0
-}
-
-func (r *Root) notCache(c content) error {
-	return fmt.Errorf("%s is %w: it holds other files, such as %q; choose a new or empty directory", r.Path, ErrForeignDir, c.sample)
-}
-
-// load reads the settings. If there are none it chooses those of a new cache,
-// or says why there may be none.
+// load reads the settings. If there are none it chooses those of a new cache or of
+// what remains of one, or says why there may be none.
 func (r *Root) load() error {
 	if _, err := r.Reload(); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	c, err := r.content()
-	if err != nil {
+	left, leftErr := r.remains()
+	// The settings come first, so if another process is making the cache they are
+	// there by now.
+	if _, err := r.Reload(); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if c.sample != "" {
-		known := r.recognized()
-		// The settings come first, so if another process is making the cache
-		// they are there by now.
-		if _, err := r.Reload(); !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-		if !known {
-			return r.notCache(c)
-		}
-		if _, holdsEntries := r.depthOfTree(); holdsEntries || r.opts.Salvage {
-			return settingsError{fmt.Errorf("%s is missing", r.Abs(settings.FileName)), "restore it"}
-		}
-	}
-	if r.opts.Create == nil {
+	switch {
+	case leftErr != nil:
+		return leftErr
+	case left != nothing:
+		// Empty directories may be anyone's, so a mere look leaves them as they are.
+		r.Unsaved = !r.ReadOnly && (left == someFiles || r.opts.Create != nil || r.opts.Salvage)
+		return r.recall()
+	case r.opts.Create == nil:
 		return fmt.Errorf("%s: %w", r.Path, ErrNoCache)
-	}
-	if r.ReadOnly {
-		return fmt.Errorf("cannot make a cache in %s: %w", r.Path, fs.ErrPermission)
+	case r.ReadOnly:
+		return fmt.Errorf("cannot make a cache in %s, which is closed to this user's writes: %w", r.Path, fs.ErrPermission)
 	}
 	first := r.defaults()
 	r.opts.Create(&first)
-	conf, err := r.newConfig(first)
-	if err != nil {
-		return err
-	}
-	conf.text = first.Marshal()
-	r.conf.Store(conf)
 	r.New = true
-	return nil
+	return r.assume(first, false)
+}
+
+// assume has the handle go by settings that are in no file yet.
+func (r *Root) assume(set settings.Settings, guessed bool) error {
+	c, err := r.newConfig(set)
+	if err == nil {
+		c.text, c.guessed = set.Marshal(), guessed
+		r.conf.Store(c)
+	}
+	return err
 }
 
 func (r *Root) defaults() settings.Settings {
@@ -144,6 +99,7 @@ func replaceFile(d fsys.Dir, name string, data []byte, sync bool) error {
 	if err := d.WriteNew(temp, data, sync); err != nil {
 		return err
 	}
+	d.KeepAccess(name, temp)
 	if err := d.Rename(temp, name); err != nil {
 		_ = d.Remove(temp)
 		return err

@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math"
 	"os"
 	"path"
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/settings"
@@ -25,25 +25,23 @@ func Destroy(dir string) error {
 	if err == nil {
 		err = r.load()
 	}
-	_, badSettings := errors.AsType[settingsError](err)
-	switch {
-	case errors.Is(err, ErrNoCache) && (r == nil || !r.recognized()):
+	switch _, badSettings := errors.AsType[settingsError](err); {
+	case errors.Is(err, ErrNoCache):
 		return nil
 	case badSettings && !r.recognized():
-		content, _ := r.content()
-		return r.notCache(content)
-	case err != nil && !badSettings && !errors.Is(err, ErrNoCache):
+		return r.notCache(settings.FileName)
+	case err != nil && !badSettings:
 		return err
 	}
 	if err := r.removeContents(); err != nil {
 		return err
 	}
-	if r.HasTag() {
-		err = r.FS.Remove(tree.Tag)
+	if info, _ := r.FS.Stat(tree.Tag); r.HasTag() || info.Mode.IsRegular() && info.Size == 0 {
+		if err := fsys.IgnoreAbsent(r.FS.Remove(tree.Tag)); err != nil {
+			return err
+		}
 	}
-	if err == nil {
-		err = fsys.IgnoreAbsent(r.FS.Remove(settings.FileName))
-	}
+	err = fsys.IgnoreAbsent(r.FS.Remove(settings.FileName))
 	// No cache could be made again through a link that leads nowhere.
 	if info, statErr := os.Lstat(filepath.Clean(dir)); statErr == nil && info.Mode()&os.ModeSymlink == 0 {
 		_ = os.Remove(r.Path) // It may be a mount point, or hold what is not ours.
@@ -62,7 +60,7 @@ func (r *Root) removeContents() error {
 			}
 			return nil
 		}),
-		r.EmptyQuarantine(math.MaxInt64),
+		r.EmptyQuarantine(time.Now(), 0),
 		r.removeFiles(tree.Temp, isTemp),
 		r.removeFiles(tree.Loads, func(name string) bool { _, ok := entry.ParseID(name); return ok }),
 		r.removeFiles(tree.Index, func(name string) bool { return tree.IsIndexFile(path.Join(tree.Index, name)) }),
@@ -113,10 +111,11 @@ func (r *Root) removeFiles(dir string, ours func(name string) bool) (failure err
 	return cmp.Or(err, failure)
 }
 
-// EmptyQuarantine removes the files that were put there before a Unix time.
-func (r *Root) EmptyQuarantine(before int64) error {
+// EmptyQuarantine removes the files that were put there at least age from now, be
+// it in the future.
+func (r *Root) EmptyQuarantine(now time.Time, age time.Duration) error {
 	return fsys.IgnoreAbsent(r.removeFiles(tree.Quarantine, func(name string) bool {
 		at, ours := tree.QuarantinedAt(name)
-		return ours && at < before
+		return ours && now.Sub(time.Unix(at, 0)).Abs() >= age
 	}))
 }

@@ -1,10 +1,14 @@
 package layout
 
 import (
+	"bytes"
 	"errors"
+	"fmt"
 	"io/fs"
+	"time"
 
 	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
 
@@ -13,9 +17,8 @@ import (
 func (r *Root) Restore(whole bool) error {
 	c, err := r.Reload()
 	if errors.Is(err, fs.ErrNotExist) && whole {
-		if err = r.restoreSettings(r.Config()); err == nil {
-			c, err = r.Reload()
-		}
+		err = r.RestoreSettings()
+		c = r.Config()
 	}
 	if err != nil {
 		return err
@@ -36,32 +39,65 @@ func (r *Root) RestoreTag() error {
 	return replaceFile(r.Config().Dir, tree.Tag, []byte(tree.TagText), false)
 }
 
-// restoreSettings writes a settings file unless someone else gets there first.
+// RestoreSettings writes a settings file unless someone else gets there first.
 // No lock can decide that, as the settings say which lock to take.
-func (r *Root) restoreSettings(c *Config) error {
+func (r *Root) RestoreSettings() error {
+	c := r.Config()
 	if err := makeRoot(r.Path, c.Umask); err != nil {
 		return err
 	}
-	content, err := r.content()
+	left, err := r.remains()
 	if err != nil {
 		return err
 	}
-	if content.strange && !r.recognized() {
-		return r.notCache(content)
-	}
-	temp := tree.TempName(tree.RootTemp)
-	if err := c.Dir.WriteNew(temp, c.text, true); err != nil {
+	text, guessed := c.text, c.guessed
+	if last, remembered, err := r.lastSettings(); err != nil {
 		return err
+	} else if remembered && last != c.Settings { // Another handle has changed them since.
+		text, guessed = last.Marshal(), false
 	}
-	defer c.Dir.Remove(temp) //nolint:errcheck // A sweep takes what is left.
-	if err = c.Dir.Link(temp, settings.FileName); err != nil {
-		if _, statErr := c.Dir.Stat(settings.FileName); statErr == nil || errors.Is(err, fs.ErrExist) {
-			return nil
-		}
-		err = c.Dir.Rename(temp, settings.FileName) // The file system has no links.
+	placed, err := placeSettings(c.Dir, text)
+	if err == nil && placed {
+		err = c.Dir.SyncDir(".")
 	}
-	if err != nil {
-		return err
+	switch {
+	case err != nil, !placed:
+	case guessed:
+		r.notify(fmt.Sprintf(`the settings of the cache in %s were lost, so it goes on with the defaults; "fcache config" shows and changes them`, r.Path))
+	case left == nothing:
+		err = conformRoot(c.Dir)
+	default:
+		r.Log.Info("put the settings file back", "dir", r.Path)
 	}
-	return errors.Join(conformRoot(c.Dir), c.Dir.SyncDir("."))
+	if err == nil {
+		_, err = r.Reload()
+	}
+	return err
 }
+
+// placeSettings writes the file, unless there is one that is not blank.
+func placeSettings(d fsys.Dir, text []byte) (placed bool, err error) {
+	// savingTime is how long an editor may leave a file blank.
+	const savingTime = 200 * time.Millisecond
+	temp := tree.TempName(tree.RootTemp)
+	if err := d.WriteNew(temp, text, true); err != nil {
+		return false, err
+	}
+	defer d.Remove(temp) //nolint:errcheck // A sweep takes what is left.
+	if err = d.Link(temp, settings.FileName); err == nil {
+		return true, nil
+	}
+	d.Freshen(settings.FileName)
+	for look := range 2 {
+		time.Sleep(time.Duration(look) * savingTime)
+		if there, _, err := fsys.ReadFile(d, settings.FileName, maxSettings); errors.Is(err, fs.ErrNotExist) {
+			break // The file system has no links.
+		} else if err != nil || !blank(there) {
+			return false, nil // The next Reload tells.
+		}
+	}
+	return true, d.Rename(temp, settings.FileName)
+}
+
+// blank reports whether a file is as a power cut or a full disk leaves one.
+func blank(text []byte) bool { return len(bytes.Trim(text, "\x00 \t\r\n")) == 0 }

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/settings"
@@ -31,7 +32,7 @@ type Options struct {
 	ReadOnly bool
 	// AnyLock admits a Local cache on an NFS mount, so that it can be converted.
 	AnyLock bool
-	// Salvage makes the best of a missing or damaged settings file.
+	// Salvage makes the best of a settings file that does not parse.
 	Salvage bool
 	Logger  *slog.Logger
 	// NewFS replaces fsys.New.
@@ -50,7 +51,9 @@ type Root struct {
 	ReadOnly bool
 	// New says that there was no cache. Restore makes it.
 	New bool
-	// Salvaged says what Options.Salvage had to do, if anything.
+	// Unsaved says that the settings file was lost. RestoreSettings puts it back.
+	Unsaved bool
+	// Salvaged says what was done about a settings file that could not be used.
 	Salvaged *Salvaged
 
 	opts     Options
@@ -79,7 +82,7 @@ func locate(dir string, o Options) (*Root, error) {
 	}
 	root, err := filepath.Abs(dir)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("finding %s: %w", dir, err)
 	}
 	fsys.Refresh(root) // Another host may have made or removed it just now.
 	if o.ReadOnly {
@@ -98,8 +101,10 @@ func locate(dir string, o Options) (*Root, error) {
 			return nil, fmt.Errorf("%s: %w: it is a link that leads nowhere; create or mount its target, %q", root, ErrNoCache, target)
 		}
 		return nil, fmt.Errorf("%s: %w", root, ErrNoCache)
+	} else if errors.Is(err, syscall.ENOTDIR) {
+		return nil, &fs.PathError{Op: "open", Path: root, Err: syscall.ENOTDIR}
 	} else if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("finding %s: %w", root, err)
 	}
 	if o.NewFS == nil {
 		o.NewFS = fsys.New

@@ -2,10 +2,10 @@ package layout
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
@@ -19,43 +19,72 @@ type Salvaged struct {
 	Assumed []string
 }
 
-// salvage takes what it can from a bad settings file, guesses the rest from
-// the cache and, unless the handle is read-only, writes the result.
-func (r *Root) salvage(cause error) error {
-	if !r.recognized() {
-		content, err := r.content()
-		return errors.Join(r.notCache(content), err)
-	}
-	guess := r.defaults()
-	if depth := r.depthInJournal(); depth >= 0 {
-		guess.Depth = depth
-	} else if depth, found := r.depthOfTree(); found {
-		guess.Depth = depth
-	}
-	if index, err := r.FS.Stat(tree.Index); err == nil && index.Mode.Perm()&0o700 == 0o700 {
-		guess.Umask = 0o777 &^ index.Mode.Perm()
-	} else if data, err := r.FS.Stat(tree.Data); err == nil && data.Mode.Perm()&0o700 == 0o700 {
-		guess.Umask = 0o777 &^ data.Mode.Perm()
-	}
-	if r.lastLockedForNFS() {
-		guess.Lock = lockmode.NFS
-	}
-	old, _, _ := fsys.ReadFile(r.FS, settings.FileName, maxSettings) // It may be gone.
-	set, assumed := settings.Salvage(old, guess)
-	c, err := r.newConfig(set)
+// recall has the handle go by the last settings of a cache that has lost their file.
+func (r *Root) recall() error {
+	set, remembered, err := r.lastSettings()
 	if err != nil {
 		return err
 	}
-	r.Salvaged = &Salvaged{cause, assumed}
-	if r.ReadOnly {
-		r.conf.Store(c)
-		return nil
+	r.Salvaged = &Salvaged{Cause: fmt.Errorf("%s is missing or blank", r.Abs(settings.FileName))}
+	if !remembered {
+		if r.opts.Create != nil {
+			r.opts.Create(&set)
+			if depth, found := r.depthOfTree(); found {
+				set.Depth = depth
+			}
+		}
+		_, r.Salvaged.Assumed = settings.Salvage(nil, set)
 	}
-	if err := replaceFile(c.Dir, settings.FileName, set.Rewrite(old), true); err != nil {
+	return r.assume(set, !remembered)
+}
+
+// salvage takes what it can from a bad settings file and the rest from the cache
+// and, unless the handle is read-only, writes the result.
+func (r *Root) salvage(cause error) error {
+	if !r.recognized() {
+		return r.notCache(settings.FileName)
+	}
+	last, _, err := r.lastSettings()
+	if err != nil {
+		return err
+	}
+	old, _, _ := fsys.ReadFile(r.FS, settings.FileName, maxSettings) // It may be gone.
+	set, assumed := settings.Salvage(old, last)
+	r.Salvaged = &Salvaged{cause, assumed}
+	if err := r.assume(set, false); err != nil || r.ReadOnly {
+		return err
+	}
+	if err := replaceFile(r.Config().Dir, settings.FileName, set.Rewrite(old), true); err != nil {
 		return err
 	}
 	_, err = r.Reload()
 	return err
+}
+
+// lastSettings returns the journal's copy of the settings, or else a guess.
+func (r *Root) lastSettings() (set settings.Settings, remembered bool, err error) {
+	st, hasJournal := r.bareJournal().Remembered()
+	if set, err = settings.FromNumbers(st.Settings, int(st.Depth)); err == nil {
+		return set, true, nil
+	} else if errors.Is(err, settings.ErrNewerFormat) {
+		return set, false, fmt.Errorf("%s: %w", r.Path, err)
+	}
+	set = r.defaults()
+	if hasJournal && uint64(st.Depth) <= tree.MaxDepth {
+		set.Depth = int(st.Depth)
+	} else if depth, found := r.depthOfTree(); found {
+		set.Depth = depth
+	}
+	for _, dir := range tree.Dirs {
+		if info, err := r.FS.Stat(dir); err == nil && info.Mode.IsDir() && info.Mode.Perm()&0o700 == 0o700 {
+			set.Umask = 0o777 &^ info.Mode.Perm()
+			break
+		}
+	}
+	if r.lastLockedForNFS() {
+		set.Lock = lockmode.NFS
+	}
+	return set, false, nil
 }
 
 // lastLockedForNFS tells by the files that the write lock leaves. The mount does
@@ -64,16 +93,6 @@ func (r *Root) lastLockedForNFS() bool {
 	nfs, err := r.FS.Stat(tree.Locks + "/" + lockNames[WriteLock] + tree.NFSLock)
 	local, _ := r.FS.Stat(LocalWriteLock) // If it is absent, its time is zero.
 	return err == nil && nfs.ModTime > local.ModTime
-}
-
-// depthInJournal returns the depth that the cache was last written at, or -1.
-func (r *Root) depthInJournal() int {
-	var log journal.Log
-	defer log.Close()
-	if log.Open(journal.Files{Dir: fsys.Dir{FS: r.FS}}, fsys.Read) != nil || uint64(log.Last.State.Depth) > tree.MaxDepth {
-		return -1
-	}
-	return int(log.Last.State.Depth)
 }
 
 // depthOfTree returns the depth of the first sound entry that it comes upon.

@@ -98,6 +98,7 @@ func (tx *Tx) Apply(changes []Change) error {
 func (tx *Tx) put(ops journal.Ops, id entry.ID, r *journal.Record) journal.Ops {
 	tx.State.Totals = tx.State.Totals.Plus(journal.TotalsOf(&r.Header))
 	tx.State.NextDeadline = min(tx.State.NextDeadline, r.Deadline())
+	tx.State.Saw(r.Used)
 	return ops.Put(id, r)
 }
 
@@ -197,7 +198,7 @@ func (tx *Tx) Clear() (trash string, err error) {
 		return "", err
 	}
 	st := &tx.State
-	st.Totals, st.Drift, st.NextDeadline = journal.Totals{}, journal.Totals{}, entry.Never
+	st.Totals, st.Drift, st.NextDeadline, st.Latest = journal.Totals{}, journal.Totals{}, entry.Never, 0
 	st.Clears++
 	ops := tx.ops[:0].Clear()
 	if err := tx.record(ops, journal.Pending); err != nil {

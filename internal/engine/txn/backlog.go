@@ -60,6 +60,7 @@ func (tx *Tx) RecordUses(used map[entry.ID]int64) error {
 		if tx.backlog() >= foldsBehind {
 			break
 		}
+		tx.State.Saw(at)
 		// In a small cache the uses of a segment mostly repeat, and fold into few
 		// changes, so every other one is free.
 		if ops, n = ops.Use(id, at), n+1; n%2 == 1 || tx.State.Totals.Entries >= backlogLimit/2 {

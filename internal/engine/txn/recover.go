@@ -36,22 +36,35 @@ func (tx *Tx) recover() error {
 		// What it did on waking may have undone or overwritten the next holder's work.
 		tx.AskResync(0, "a writer lost its lock")
 	}
-	if boot := tx.Conf.Boot; !tx.checkedOnce {
-		if boot != 0 && st.Boot != boot {
-			if st.Boot != 0 {
-				tx.AskResync(0, "the system has restarted, or the cache has moved")
-			}
-			st.Boot = boot
-		}
-		tx.NoticeLostIndex()
-	}
+	st.Settings = tx.Conf.Numbers()
+	newBoot := !tx.checkedOnce && tx.checkSurroundings()
 	err := tx.Save()
 	if err == nil {
-		tx.checkedOnce, tx.lostLock = true, false
+		if tx.checkedOnce, tx.lostLock = true, false; newBoot {
+			tx.noteBoot()
+		}
 	} else if fsys.Full(err) {
 		return nil // The next hold finds the same again.
 	}
 	return err
+}
+
+// checkSurroundings is what a handle looks at once. It reports whether the cache was
+// last used in another boot.
+func (tx *Tx) checkSurroundings() (newBoot bool) {
+	st, c := &tx.State, tx.Conf
+	if newBoot = c.Boot != 0 && st.Boot != c.Boot; newBoot {
+		if st.Boot != 0 && !tx.takesTurnWith(st.Boot) {
+			tx.AskResync(0, "the system has restarted, or the cache has moved")
+		}
+		st.Boot = c.Boot
+	}
+	known := st.Has(journal.NoModes) && !newBoot
+	if st.Flags &^= journal.NoModes; c.ModesLookWrong() && (known || c.IgnoresModes()) {
+		st.Flags |= journal.NoModes
+	}
+	tx.NoticeLostIndex()
+	return newBoot
 }
 
 // NoticeLostIndex makes the check of the database that costs nearly nothing.
@@ -79,7 +92,7 @@ func (tx *Tx) restartJournal() error {
 	if !errors.Is(err, journal.ErrDamaged) {
 		return err
 	}
-	tx.State = journal.State{Chain: rand.Int64() | 1, Seq: 1, Depth: int64(c.Depth), Boot: c.Boot, NextDeadline: entry.Never}
+	tx.State = journal.State{Chain: rand.Int64() | 1, Seq: 1, Depth: int64(c.Depth), Boot: c.Boot, NextDeadline: entry.Never, Settings: c.Numbers()}
 	c.Dir.Freshen(tree.Data + "/")
 	err = fsys.IgnoreAbsent(c.Dir.List(tree.Data, false, func(string, fsys.Info) error { return fs.SkipAll }))
 	if err == nil { // The cache is empty, and so is its index.
@@ -95,5 +108,6 @@ func (tx *Tx) restartJournal() error {
 	case err != nil:
 		return err
 	}
+	tx.noteBoot()
 	return tx.log.Start(c.Journal, tx.State)
 }

@@ -50,8 +50,11 @@ func eraOf(s *journal.State) era {
 // mode than the cache's, under which a sound journal can look damaged.
 func (tx *Tx) begin() (rightLock bool, err error) {
 	err = tx.log.Open(tx.Conf.Journal, fsys.Write)
-	if err != nil || eraOf(&tx.log.Last.State) != tx.seen {
+	newEra := err != nil || eraOf(&tx.log.Last.State) != tx.seen
+	if newEra {
 		tx.Generation++
+	}
+	if newEra || tx.log.Last.State.Settings != tx.Conf.Numbers() { // Another has seen them edited.
 		if _, err := tx.Root.Reload(); err != nil {
 			return false, err
 		}
@@ -129,10 +132,13 @@ func (tx *Tx) Configure(change func(*settings.Settings)) error {
 		next.PreviousDepth = old.Depth
 	}
 	return tx.Root.Store(next, func() error {
-		if next.Depth != old.Depth || next.Umask != old.Umask {
-			tx.State.Depth = int64(next.Depth)
-			tx.AskResync(0, "the depth or the umask is changing")
+		if next.Depth != old.Depth {
+			tx.AskResync(0, "the depth is changing")
 		}
+		if next.Umask != old.Umask {
+			tx.AskResync(journal.ModesDue, "the umask is changing")
+		}
+		tx.State.Depth, tx.State.Settings = int64(next.Depth), next.Numbers()
 		tx.State.Epoch++
 		return tx.Save()
 	})

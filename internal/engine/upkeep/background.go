@@ -51,9 +51,18 @@ type Job struct {
 	restUntil atomic.Pointer[time.Time]
 }
 
+// Rest keeps the job from starting for a while.
+func (j *Job) Rest(d time.Duration) { j.restUntil.Store(new(time.Now().Add(d))) }
+
+// Resting reports whether it does so now.
+func (j *Job) Resting() bool {
+	until := j.restUntil.Load()
+	return until != nil && time.Until(*until) > 0
+}
+
 // Start runs f, unless its job is under way or resting, and reports which.
 func (b *Background) Start(j *Job, what string, f func(context.Context) error) bool {
-	if until := j.restUntil.Load(); j.busy.Load() || until != nil && time.Now().Before(*until) {
+	if j.busy.Load() || j.Resting() {
 		return false
 	}
 	b.mu.Lock()
@@ -66,10 +75,10 @@ func (b *Background) Start(j *Job, what string, f func(context.Context) error) b
 		switch err := f(wait.Lingering(b.work, b.waits, patience)); {
 		case err == nil, errors.Is(err, context.Canceled):
 		case errors.Is(err, lockmode.ErrTimeout):
-			j.restUntil.Store(new(time.Now().Add(restWhenBusy)))
+			j.Rest(restWhenBusy)
 		default:
 			b.root.Log.Warn("could not "+what, "dir", b.root.Path, "error", err)
-			j.restUntil.Store(new(time.Now().Add(restWhenFailed)))
+			j.Rest(restWhenFailed)
 		}
 	})
 	return true

@@ -20,6 +20,8 @@ type Dir struct {
 	// Disk is Volume.Disk. There a close reports no failed write, and a lock keeps
 	// nobody from reading.
 	Disk bool
+	// Lenient has a mode be right if it gives all that the cache's does.
+	Lenient bool
 	// NoModes says that the file system keeps none, so that any mode is right.
 	NoModes bool
 }
@@ -171,10 +173,14 @@ func (d Dir) ownerIsRight(info Info) bool {
 
 // ModeFor returns the permissions that a file or directory should have.
 func (d Dir) ModeFor(info Info) fs.FileMode {
+	mode := d.FileMode()
 	if info.Mode.IsDir() {
-		return d.DirMode()
+		mode = d.DirMode()
 	}
-	return d.FileMode()
+	if d.Lenient {
+		mode |= info.Mode.Perm()
+	}
+	return mode
 }
 
 // Conform gives name, which info describes, the cache's mode and owner. A

@@ -45,7 +45,19 @@ func (r *Response) Age(now time.Time) time.Duration {
 	// Date counts whole seconds, so a fraction of one is no evidence of age.
 	apparent := bounded(r.Received.Sub(r.date())).Truncate(time.Second)
 	corrected := r.ageField() + bounded(r.Received.Sub(r.Requested))
-	return bounded(max(apparent, corrected) + bounded(now.Sub(r.Received)))
+	return bounded(max(apparent, corrected) + r.resident(now))
+}
+
+// maxSkew is how far the clocks of hosts that share a cache may be apart.
+const maxSkew = time.Minute
+
+// resident returns how long r has been stored. One from the future, by a clock that
+// was wrong, may be of any age.
+func (r *Response) resident(now time.Time) time.Duration {
+	if r.Received.Sub(now) > maxSkew && r.Assigned < Forever {
+		return maxDelta
+	}
+	return bounded(now.Sub(r.Received))
 }
 
 // ageField takes the first member of Age and ignores an invalid one (section 5.1).
@@ -110,7 +122,7 @@ func (c Cache) TTL(r *Response, now time.Time) time.Duration {
 func (c Cache) ttl(r *Response, cc directives, now time.Time) time.Duration {
 	var ttl time.Duration
 	if r.Assigned > 0 {
-		ttl = bounded(r.Assigned) - bounded(now.Sub(r.Received))
+		ttl = bounded(r.Assigned) - r.resident(now)
 	} else {
 		ttl = c.lifetime(r, cc) - r.Age(now)
 	}

@@ -71,8 +71,14 @@ func TestAgeCountsDelayAndResidence(t *testing.T) {
 	if got := r.Age(epoch.Add(5 * time.Second)); got != 17*time.Second {
 		t.Errorf("age %v, want 17s", got)
 	}
-	if got := r.Age(epoch.Add(-time.Hour)); got != 12*time.Second {
-		t.Errorf("with the clock set back: age %v, want 12s", got)
+	if got := r.Age(epoch.Add(-maxSkew)); got != 12*time.Second {
+		t.Errorf("with the clock a little behind: age %v, want 12s", got)
+	}
+	for assigned, fresh := range map[time.Duration]bool{0: false, time.Hour: false, Forever: true} {
+		future := response(200, "CC: max-age=3600")
+		if future.Assigned = assigned; private.TTL(future, epoch.Add(-2*maxSkew)) > 0 != fresh {
+			t.Errorf("a response from the future with the lifetime %v: want fresh %v", assigned, fresh)
+		}
 	}
 	r.Assigned = time.Minute
 	if got := private.TTL(r, epoch.Add(5*time.Second)); got != 55*time.Second {

@@ -1,0 +1,146 @@
+package layout
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/fcache/fcache/index"
+	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/tree"
+)
+
+// remains is what a directory without settings holds of a cache. Litter is nothing,
+// and nor are the directories that hold only litter, as Destroy leaves those.
+type remains int
+
+const (
+	nothing remains = iota
+	emptyDirs
+	someFiles
+)
+
+// remains fails with ErrForeignDir if the directory holds someone else's file, and
+// nothing that only a cache would.
+func (r *Root) remains() (remains, error) {
+	if r.recognized() {
+		return someFiles, nil
+	}
+	return r.remainsIn(".")
+}
+
+func (r *Root) remainsIn(dir string) (left remains, err error) {
+	empty := dir != "."
+	err = r.FS.List(dir, true, func(base string, info fsys.Info) (err error) {
+		name, found := path.Join(dir, base), someFiles
+		switch empty = false; {
+		case tree.IsLitter(base), strings.HasPrefix(name, tree.RootTemp):
+			return nil
+		case info.Mode.IsDir() && ownsDir(name):
+			found, err = r.remainsIn(name)
+		case !info.Mode.IsRegular() || !r.ownsFile(name, info):
+			return r.notCache(name)
+		}
+		left = max(left, found)
+		return err
+	})
+	if empty {
+		left = emptyDirs
+	}
+	if dir != "." {
+		err = fsys.IgnoreAbsent(err)
+	}
+	return left, err
+}
+
+// ownsDir tells by the name, given that the parent is the cache's.
+func ownsDir(name string) bool {
+	top, _, _ := strings.Cut(name, "/")
+	base, parent := path.Base(name), path.Dir(name)
+	_, isTemp := tree.TempOwner(strings.TrimSuffix(base, tree.LockDraft))
+	switch {
+	case parent == ".":
+		return slices.Contains(tree.Dirs, name)
+	case parent == tree.Trash:
+		return isTemp
+	case parent == tree.Locks, parent == tree.KeyLocks:
+		return name == tree.KeyLocks || path.Ext(base) == tree.NFSLock || path.Ext(base) == tree.LockDraft
+	}
+	return (top == tree.Data || top == tree.Trash) && tree.IsLevel(base)
+}
+
+// ownsFile looks into a file whose name another program could have chosen too.
+func (r *Root) ownsFile(name string, info fsys.Info) bool {
+	top, _, _ := strings.Cut(name, "/")
+	base, parent := path.Base(name), path.Dir(name)
+	_, isID := entry.ParseID(base)
+	_, isTemp := tree.TempOwner(base)
+	switch top {
+	case settings.FileName:
+		return true // It is blank, or has just come.
+	case tree.Tag:
+		return info.Size == 0
+	case tree.Data, tree.Trash:
+		return isTemp || isID && (info.Size == 0 || r.startsAsEntry(name))
+	case tree.Index:
+		return tree.IsIndexFile(name) && (name != tree.Database || info.Size == 0 || r.hasOwnDatabase())
+	case tree.Locks:
+		inNFSLock := parent != tree.Locks && parent != tree.KeyLocks
+		return inNFSLock || path.Ext(base) == tree.LocalLock || path.Ext(base) == tree.LockDraft
+	case tree.Loads:
+		return isID
+	case tree.Quarantine:
+		_, ours := tree.QuarantinedAt(base)
+		return ours
+	}
+	return top == tree.Temp && isTemp
+}
+
+func (r *Root) startsAsEntry(name string) bool {
+	f, err := r.FS.Open(name, fsys.Read)
+	if err != nil {
+		return fsys.Absent(err)
+	}
+	defer f.Close()
+	var start [32]byte
+	n, _ := f.ReadAt(start[:], 0)
+	return entry.HasMagic(start[:n])
+}
+
+// hasOwnDatabase reports whether the database is sound, with or without its journal.
+func (r *Root) hasOwnDatabase() bool {
+	_, _, err := index.New(r.bareJournal(), false, nil).Find(nil)
+	return err == nil || errors.Is(err, journal.ErrDamaged) || errors.Is(err, fs.ErrNotExist)
+}
+
+// bareJournal returns the journal for a reader that does not know the settings.
+func (r *Root) bareJournal() journal.Files { return journal.Files{Dir: fsys.Dir{FS: r.FS}} }
+
+// HasTag reports whether the root has the tag file that fcache writes.
+func (r *Root) HasTag() bool {
+	text, _, err := fsys.ReadFile(r.FS, tree.Tag, maxSettings)
+	return err == nil && bytes.Contains(text, []byte(tree.TagMark))
+}
+
+// recognized reports whether the directory is a cache, whatever else it holds.
+func (r *Root) recognized() bool {
+	if r.HasTag() {
+		return true
+	}
+	_, found := r.depthOfTree()
+	if !found {
+		_, found = r.bareJournal().Remembered()
+	}
+	return found
+}
+
+func (r *Root) notCache(sample string) error {
+	return fmt.Errorf("%s is %w: it holds other files, such as %q; choose a new or empty directory", r.Path, ErrForeignDir, sample)
+}

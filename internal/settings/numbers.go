@@ -1,0 +1,37 @@
+package settings
+
+import (
+	"io/fs"
+	"strconv"
+	"time"
+
+	"github.com/fcache/fcache/lockmode"
+)
+
+// Numbers is the settings as the journal keeps them, in case their file is lost. It
+// is all zeros if it has none. The depth is kept apart.
+type Numbers = [9]int64
+
+// Numbers returns the settings but for the depth. Those that are mostly 0 come last.
+func (s Settings) Numbers() Numbers {
+	var fifo int64
+	if s.FIFO {
+		fifo = 1
+	}
+	return Numbers{
+		formatVersion, int64(s.Umask), s.MaxSize, s.MaxEntries, s.MinFree, int64(s.DefaultTTL),
+		int64(s.Lock), fifo, int64(s.PreviousDepth + 1),
+	}
+}
+
+// FromNumbers is the inverse of [Settings.Numbers].
+func FromNumbers(n Numbers, depth int) (Settings, error) {
+	if err := checkFormat(strconv.FormatInt(n[0], 10)); err != nil {
+		return Settings{}, err
+	}
+	s := Settings{
+		Depth: depth, Umask: fs.FileMode(n[1]), MaxSize: n[2], MaxEntries: n[3], MinFree: n[4], DefaultTTL: time.Duration(n[5]),
+		Lock: lockmode.Mode(n[6]), FIFO: n[7] == 1, PreviousDepth: int(n[8] - 1),
+	}
+	return s, s.Validate()
+}

@@ -91,6 +91,15 @@ func WithDefaultTTL(ttl time.Duration) Option {
 	return stored(func(s *settings.Settings) { s.DefaultTTL = ttl })
 }
 
+// WithMaxIdle has entries removed that have not been read or written for so long: a
+// few with each write, and all by [Cache.Purge]. They count as expiries. It is only
+// housekeeping, so a read that still finds one is a hit. The default, 0, is no limit.
+//
+// Any other value moves the cache to format 2, which the first release refuses.
+func WithMaxIdle(d time.Duration) Option {
+	return stored(func(s *settings.Settings) { s.MaxIdle = d })
+}
+
 // WithEviction sets which entries make room for new ones. The default is [LRU].
 func WithEviction(p Policy) Option {
 	return func(o *options) {

@@ -25,6 +25,9 @@ type Query struct {
 	IncludeExpired bool
 	// Order is for [Cache.Entries].
 	Order Order
+	// UnusedFor, unless 0, is how long the entry has not been read or written. Reads
+	// through other handles count within a second.
+	UnusedFor time.Duration
 }
 
 func (c *Cache) filter(q Query) (query.Filter, error) {
@@ -34,6 +37,10 @@ func (c *Cache) filter(q Query) (query.Filter, error) {
 		return f, invalid(fmt.Errorf("the query's order is %d, which is none of the Order constants", q.Order))
 	case len(q.Tag) > entry.MaxName:
 		return f, invalid(fmt.Errorf("the tag is %d bytes; the limit is %d", len(q.Tag), entry.MaxName))
+	case q.UnusedFor < 0:
+		return f, invalid(fmt.Errorf("the query's UnusedFor is %v; it cannot be negative", q.UnusedFor))
+	case q.UnusedFor > 0:
+		f.UnusedSince = max(time.Now().UnixNano()-int64(q.UnusedFor), 1)
 	}
 	return f, c.usable()
 }
@@ -70,7 +77,7 @@ func (c *Cache) Entries(q Query) iter.Seq2[Info, error] {
 			return
 		}
 		now := time.Now().UnixNano()
-		keep := func(r *journal.Record) bool { return f.Matches(&r.Header) && (q.IncludeExpired || !r.Expired(now)) }
+		keep := func(r *journal.Record) bool { return f.Matches(r) && (q.IncludeExpired || !r.Expired(now)) }
 		emit := func(rows []query.Row) error {
 			for i := range rows {
 				info := c.info(rows[i].ID, &rows[i].Header)

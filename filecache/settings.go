@@ -71,6 +71,7 @@ type Settings struct {
 	MinFree    int64
 	DefaultTTL time.Duration
 	Eviction   Policy
+	MaxIdle    time.Duration
 }
 
 // Settings returns the stored settings as they are now.
@@ -84,7 +85,7 @@ func (c *Cache) Settings() (Settings, error) {
 	}
 	return Settings{
 		Depth: s.Depth, Umask: s.Umask, Lock: s.Lock, MaxSize: s.MaxSize, MaxEntries: s.MaxEntries,
-		MinFree: s.MinFree, DefaultTTL: s.DefaultTTL, Eviction: policyOf(s.Settings),
+		MinFree: s.MinFree, DefaultTTL: s.DefaultTTL, Eviction: policyOf(s.Settings), MaxIdle: s.MaxIdle,
 	}, nil
 }
 

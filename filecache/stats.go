@@ -19,7 +19,7 @@ type Stats struct {
 	DiskBytes, FreeBytes int64
 	Hits, Misses, Writes int64
 	// Evictions counts the entries that were removed to make room, and Expiries
-	// those that were removed because they had expired.
+	// those that were removed because they had expired or were idle.
 	Evictions, Expiries int64
 	// StoreFailures counts the values that [Cache.Fetch] loaded but could not store.
 	StoreFailures int64

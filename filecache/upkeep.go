@@ -13,9 +13,9 @@ func (c *Cache) scope() query.Filter {
 }
 
 // Purge removes the entries that have expired and are past any [KeepStale]
-// window, and returns how many, also with an error. It covers every namespace,
-// unless it is called on one. It also removes what dead processes have left,
-// and the files that fsck quarantined over a week ago.
+// window, and those past [WithMaxIdle]. It returns how many, also with an error. It
+// covers every namespace, unless it is called on one. It also removes what dead
+// processes have left, and the files that fsck quarantined over a week ago.
 //
 // Only those files wait for it, as writes remove expired entries as they go. A file
 // that cannot be removed is logged and passed over.

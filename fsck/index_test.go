@@ -231,8 +231,8 @@ func TestLayout(t *testing.T) {
 
 func TestRefusesWhatIsNoCache(t *testing.T) {
 	newer := newFixture(t, 1)
-	newer.changeSettings("format = 1", "format = 2")
-	defer newer.changeSettings("format = 2", "format = 1")
+	newer.changeSettings("format = 1", "format = 3")
+	defer newer.changeSettings("format = 3", "format = 1")
 	documents := &fixture{T: t, dir: t.TempDir()}
 	documents.write("data/a/notes.txt", []byte("mine"))
 	empty := t.TempDir()

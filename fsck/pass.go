@@ -140,7 +140,7 @@ func (r *run) endResync(tx *txn.Tx) error {
 	st.Flags &^= journal.ResyncDue | journal.TotalsLost | journal.IndexLost | journal.ModesDue
 	st.ResyncRound++ // Every handle reads the heaps again.
 	if st.ResyncNext = 0; st.Totals.Entries > 0 {
-		st.NextDeadline = 0 // Salvaged records may expire. The next write finds out.
+		st.NextDeadline, st.OldestUse = 0, 0 // Salvaged records may expire. The next write finds out.
 	}
 	return tx.Save()
 }

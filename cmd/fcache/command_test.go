@@ -142,7 +142,7 @@ func TestCandidates(t *testing.T) {
 		"fcache ls --a":             "words --all-namespaces",
 		"fcache ls --sort ":         "words key expiry used age",
 		"fcache init --evict=f":     "words --evict=fifo",
-		"fcache config max":         "words max-size max-entries",
+		"fcache config max":         "words max-size max-entries max-idle",
 		"fcache config lock n":      "words none nfs",
 		"fcache expire k n":         "words never now",
 		"fcache completion z":       "words zsh",

@@ -13,9 +13,9 @@ var configCommand = &command{
 	synopsis: "[SETTING [VALUE]]",
 	summary:  "show or change the cache's settings",
 	details: `The settings are depth, umask, lock, max-size, max-entries, min-free,
-default-ttl and evict; "fcache help init" describes them. A lower limit evicts
-at once. A new depth or umask converts every file; if that is interrupted, run
-it again.`,
+default-ttl, evict and max-idle; "fcache help init" describes them. A lower
+limit evicts at once. A new depth or umask converts every file; if that is
+interrupted, run it again.`,
 	examples: `fcache config
 fcache config max-size 10GB
 fcache config max-entries unlimited`,
@@ -64,7 +64,7 @@ func storedForm(s filecache.Settings) settings.Settings {
 	return settings.Settings{
 		Depth: s.Depth, Umask: s.Umask, Lock: s.Lock,
 		MaxSize: s.MaxSize, MaxEntries: s.MaxEntries, MinFree: s.MinFree,
-		DefaultTTL: s.DefaultTTL, FIFO: s.Eviction == filecache.FIFO,
+		DefaultTTL: s.DefaultTTL, FIFO: s.Eviction == filecache.FIFO, MaxIdle: s.MaxIdle,
 	}
 }
 
@@ -114,6 +114,7 @@ func parseSetting(name, value string) (opt filecache.Option, s settings.Settings
 		settings.MaxEntries: filecache.WithMaxEntries(s.MaxEntries),
 		settings.MinFree:    filecache.WithMinFree(s.MinFree),
 		settings.DefaultTTL: filecache.WithDefaultTTL(s.DefaultTTL),
+		settings.MaxIdle:    filecache.WithMaxIdle(s.MaxIdle),
 		settings.Evict:      filecache.WithEviction(policy),
 	}[name], s, err
 }

@@ -84,6 +84,21 @@ func (f *staleFlag) Set(s string) error {
 	return f.timeoutFlag.Set(s)
 }
 
+// An unusedFlag takes how long an entry has been idle.
+type unusedFlag struct {
+	textFlag
+	idle time.Duration
+}
+
+func (f *unusedFlag) Set(s string) (err error) {
+	if f.idle, err = units.ParseLifetime(s); err != nil {
+		return err
+	} else if f.idle == 0 {
+		return fmt.Errorf("%q could mean every entry or none: give a time above zero, such as 30d", s)
+	}
+	return f.textFlag.Set(s)
+}
+
 // choose returns the place among the choices of typed, in any letter case.
 func choose(what, typed string, choices ...string) (int, error) {
 	if i := slices.Index(choices, strings.ToLower(strings.TrimSpace(typed))); i >= 0 {

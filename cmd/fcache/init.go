@@ -44,6 +44,7 @@ func defineSettings(flags *pflag.FlagSet, opts *[]filecache.Option) {
 		{settings.MinFree, "evict to leave `SIZE` free on the volume"},
 		{settings.DefaultTTL, "expire entries after `TIME` unless told otherwise (default never)"},
 		{settings.Evict, "evict in `lru|fifo` order (default lru)"},
+		{settings.MaxIdle, "remove entries that go unused for `TIME` (default never); needs format 2"},
 	} {
 		flags.Func(setting[0], setting[1], func(value string) error {
 			opt, _, err := parseSetting(setting[0], value)

@@ -18,6 +18,7 @@ is comes in double quotes, with backslash escapes; -0 and --json give it
 exactly.`,
 	examples: `fcache ls -l --sort used
 fcache ls --prefix user: --json
+fcache ls --unused-for 30d
 fcache ls --tag reports -0 | xargs -0 -n1 fcache stat --`,
 	define: func(flags *pflag.FlagSet) action {
 		var l lsFlags
@@ -36,12 +37,14 @@ var orderNames = []string{"key", "expiry", "used", "age"}
 // A selection is the flags by which ls and rm pick entries.
 type selection struct {
 	prefix, tag   textFlag
+	unusedFor     unusedFlag
 	allNamespaces bool
 }
 
 func (s *selection) define(flags *pflag.FlagSet) {
 	flags.Var(&s.prefix, "prefix", "only keys that start with `TEXT`")
 	flags.Var(&s.tag, "tag", "only entries that have this `TAG`")
+	flags.Var(&s.unusedFor, "unused-for", "only entries that have not been read or written for `TIME`, such as 30d")
 	flags.BoolVarP(&s.allNamespaces, "all-namespaces", "A", false, "in every namespace")
 }
 
@@ -53,8 +56,10 @@ func (s *selection) query(a *app) (filecache.Query, error) {
 		return filecache.Query{}, usagef("--tag is empty: name a tag")
 	case s.tag.repeated || s.prefix.repeated:
 		return filecache.Query{}, usagef("give at most one --prefix and one --tag")
+	case s.unusedFor.repeated:
+		return filecache.Query{}, usagef("give --unused-for once")
 	}
-	return filecache.Query{Prefix: s.prefix.text, Tag: s.tag.text, AllNamespaces: s.allNamespaces}, nil
+	return filecache.Query{Prefix: s.prefix.text, Tag: s.tag.text, AllNamespaces: s.allNamespaces, UnusedFor: s.unusedFor.idle}, nil
 }
 
 type lsFlags struct {

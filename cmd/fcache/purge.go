@@ -5,9 +5,10 @@ import "github.com/fcache/fcache/internal/text/human"
 var purgeCommand = &command{
 	name:    "purge",
 	summary: "remove expired entries",
-	details: `It covers every namespace unless one is given, and also empties the quarantine
-of files older than a week. Writes remove expired entries as they go, so purge
-only gives the space back sooner.`,
+	details: `Entries that have gone unused for max-idle count as expired. It covers every
+namespace unless one is given, and also empties the quarantine of files older
+than a week. Writes remove expired entries as they go, so purge only gives the
+space back sooner.`,
 	examples: `fcache purge
 fcache -n thumbnails purge`,
 	define: noFlags(func(a *app, _ []string) error {

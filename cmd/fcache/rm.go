@@ -10,24 +10,26 @@ import (
 var rmCommand = &command{
 	name:     "rm",
 	synopsis: "[KEY...]",
-	summary:  "remove entries by key, prefix or tag",
-	details: `A key that is not there is no error. With both --prefix and --tag, an entry must
-match both. "fcache ls --expired" with the same flags shows what would go.`,
+	summary:  "remove entries by key, prefix, tag or last use",
+	details: `A key that is not there is no error. Of --prefix, --tag and --unused-for, an
+entry must match all that are given. "fcache ls --expired" with the same flags
+shows what would go.`,
 	examples: `fcache rm greeting report
 fcache rm --prefix user:
-fcache rm --tag reports --all-namespaces`,
+fcache rm --tag reports --all-namespaces
+fcache rm --unused-for 30d --all-namespaces`,
 	maxArgs: anyNumber,
 	define: func(flags *pflag.FlagSet) action {
 		var s selection
 		s.define(flags)
 		return func(a *app, keys []string) error {
-			switch matching := s.prefix.given || s.tag.given; {
+			switch matching := s.prefix.given || s.tag.given || s.unusedFor.given; {
 			case len(keys) > 0 && (matching || s.allNamespaces):
-				return usagef("keys do not go with --prefix, --tag or --all-namespaces")
+				return usagef("keys do not go with --prefix, --tag, --unused-for or --all-namespaces")
 			case len(keys) > 0:
 				return a.removeKeys(keys)
 			case !matching:
-				return usagef("give a KEY, --prefix or --tag")
+				return usagef("give a KEY, --prefix, --tag or --unused-for")
 			case s.prefix.given && s.prefix.text == "":
 				return usagef(`--prefix is empty: to remove everything use "fcache clear"`)
 			}

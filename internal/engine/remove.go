@@ -70,13 +70,13 @@ func (e *Engine) DeleteAll(ctx context.Context, f query.Filter) (int64, error) {
 }
 
 func cancelLoads(tx *txn.Tx, f query.Filter) error {
-	if !tx.State.Has(journal.Loads) {
+	if !tx.State.Has(journal.Loads) || f.UnusedSince != 0 { // What is being loaded is in use.
 		return nil
 	}
 	return loads.CancelAll(tx.Conf.Dir, f)
 }
 
-// Purge removes those of them that are past their deadline, and returns how
+// Purge removes those of them that are past their deadline or idle, and returns how
 // many. It also removes old quarantined files and what dead processes left. It
 // passes over what cannot be removed.
 func (e *Engine) Purge(ctx context.Context, f query.Filter) (int64, error) {
@@ -84,7 +84,14 @@ func (e *Engine) Purge(ctx context.Context, f query.Filter) (int64, error) {
 		return 0, layout.ErrReadOnly
 	}
 	ctx, now := e.Limit(ctx), time.Now()
-	r := removal{counts: journal.Counters{Expiries: 1}, match: func(h *entry.Header) bool { return h.Spent(now.UnixNano()) && f.Matches(h) }}
+	conf, err := e.Root.Current()
+	if err != nil {
+		return 0, err
+	}
+	r := removal{counts: journal.Counters{Expiries: 1}, match: func(r *journal.Record) bool {
+		idle := conf.MaxIdle > 0 && now.UnixNano()-r.Used >= int64(conf.MaxIdle)
+		return (idle || r.Spent(now.UnixNano())) && f.Matches(r)
+	}}
 	if err := r.run(ctx, e); err != nil {
 		return r.removed, err
 	}
@@ -97,14 +104,14 @@ func (e *Engine) Purge(ctx context.Context, f query.Filter) (int64, error) {
 
 // removal removes the entries that match, as the index names them.
 type removal struct {
-	match   func(*entry.Header) bool
+	match   func(*journal.Record) bool
 	counts  journal.Counters // for each
 	removed int64
 	stuck   error // of the first that could not be
 }
 
 func (r *removal) run(ctx context.Context, e *Engine) error {
-	err := e.inBatches(ctx, func(record *journal.Record) bool { return r.match(&record.Header) }, r.batch)
+	err := e.inBatches(ctx, r.match, r.batch)
 	if err == nil && r.removed >= manyRemoved {
 		e.shrinkIndex(ctx)
 	}
@@ -122,7 +129,14 @@ func (r *removal) batch(tx *txn.Tx, rows []query.Row, watch *journal.Watch) (rem
 				h = now.Header
 			}
 		}
-		if h != nil && r.match(h) {
+		if h == nil {
+			continue
+		}
+		now := journal.Record{Header: *h, Used: max(rows[i].Used, watch.Used(id))}
+		if !h.Same(&rows[i].Header) {
+			now.Used = max(now.Used, h.Created)
+		}
+		if r.match(&now) {
 			changes = append(changes, txn.Change{ID: id, Old: journal.TotalsOf(h), Counts: r.counts})
 		}
 	}

@@ -43,6 +43,8 @@ const (
 	ModesDue
 	// NoModes says that the file system was last seen to ignore a chmod.
 	NoModes
+	// Values says that entries may have their values in files of their own.
+	Values
 )
 
 // State is all that writers share. Every frame carries the state after it, so
@@ -76,6 +78,8 @@ type State struct {
 	Unseen, UnseenAt int64
 	// Latest is the Unix second of the latest write or use that the index has.
 	Latest int64
+	// OldestUse is no later than any entry's last use. It is 0 unless max-idle has asked.
+	OldestUse int64
 	// Settings is a copy of them, for when their file is lost.
 	Settings settings.Numbers
 }
@@ -111,7 +115,7 @@ func (s *State) AskResync(lost Flags) {
 const alwaysWritten = 23
 
 // fields gives the order on disk. A later release may add to its end.
-func (s *State) fields() [35]*int64 {
+func (s *State) fields() [37]*int64 {
 	c, n := &s.Counters, &s.Settings
 	return [...]*int64{
 		&s.Chain, &s.Seq, (*int64)(&s.Flags), &s.Backlog,
@@ -119,6 +123,7 @@ func (s *State) fields() [35]*int64 {
 		&c.Hits, &c.Misses, &c.Writes, &c.Evictions, &c.Expiries, &c.StoreFailures,
 		&s.NextDeadline, &s.Epoch, &s.Clears, &s.Boot, &s.Depth, &s.ResyncRound, &s.ResyncNext,
 		&s.Unseen, &s.UnseenAt, &s.Latest, &n[0], &n[1], &n[2], &n[3], &n[4], &n[5], &n[6], &n[7], &n[8],
+		&n[9], &s.OldestUse,
 	}
 }
 

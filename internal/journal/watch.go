@@ -13,12 +13,13 @@ type Watch struct {
 	files   Files
 	asOf    Position
 	touched map[entry.ID]bool
+	used    map[entry.ID]int64
 	lost    bool
 }
 
 // Watch returns a Watch on what the journal gains after a position.
 func (j Files) Watch(asOf Position) *Watch {
-	return &Watch{files: j, asOf: asOf, touched: map[entry.ID]bool{}}
+	return &Watch{files: j, asOf: asOf, touched: map[entry.ID]bool{}, used: map[entry.ID]int64{}}
 }
 
 // Update reads what the journal has gained. It needs no lock.
@@ -29,6 +30,9 @@ func (w *Watch) Update() {
 	note := func(op Op) {
 		if op.Kind == Put || op.Kind == Delete {
 			w.touched[op.ID] = true
+		}
+		if op.Kind == Use {
+			w.used[op.ID] = max(w.used[op.ID], op.Used)
 		}
 		w.lost = w.lost || op.Kind == Clear
 	}
@@ -41,6 +45,9 @@ func (w *Watch) Update() {
 
 // Lost reports whether the watch cannot tell any more, as after a fold or a Clear.
 func (w *Watch) Lost() bool { return w.lost }
+
+// Used returns the time of the last hit on an entry that the watch has seen, or 0.
+func (w *Watch) Used(id entry.ID) int64 { return w.used[id] }
 
 // Touched reports whether an entry may have changed.
 func (w *Watch) Touched(id entry.ID) bool { return w.lost || w.touched[id] }

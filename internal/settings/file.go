@@ -35,8 +35,9 @@ func Parse(data []byte) (Settings, error) {
 func Salvage(data []byte, guess Settings) (s Settings, assumed []string) {
 	s = guess
 	found, _ := s.read(data) // A bad line is one that was not found.
+	s.Format2 = s.Upgraded().Format2 || guess.Format2
 	for _, name := range fileNames() {
-		if name != format && s.Get(name) != "" && !slices.Contains(found, name) {
+		if name != format && s.written(name) && !slices.Contains(found, name) {
 			assumed = append(assumed, s.line(name))
 		}
 	}
@@ -46,8 +47,14 @@ func Salvage(data []byte, guess Settings) (s Settings, assumed []string) {
 // read applies the good lines of data to s and returns their names, with the
 // gravest of the other lines' errors.
 func (s *Settings) read(data []byte) (found []string, err error) {
-	for i, text := range splitLines(data) {
-		l, lineErr := s.apply(text)
+	lines := splitLines(data)
+	isLater := laterLines(lines)
+	for i, text := range lines {
+		var l line
+		later, lineErr := isLater(text)
+		if !later {
+			l, lineErr = s.apply(text)
+		}
 		switch {
 		case errors.Is(lineErr, ErrNewerFormat):
 			err = lineErr
@@ -84,7 +91,13 @@ func (s Settings) Marshal() []byte { return s.Rewrite(nil) }
 func (s Settings) Rewrite(old []byte) []byte {
 	var out strings.Builder
 	var written []string
-	for _, text := range splitLines(old) {
+	lines := splitLines(old)
+	isLater := laterLines(lines)
+	for _, text := range lines {
+		if later, _ := isLater(text); later {
+			out.WriteString(text + "\n")
+			continue
+		}
 		said := s
 		l, err := said.apply(text)
 		switch {
@@ -104,7 +117,7 @@ func (s Settings) Rewrite(old []byte) []byte {
 		out.WriteString(heading)
 	}
 	for _, name := range fileNames() {
-		if s.Get(name) != "" && !slices.Contains(written, name) {
+		if s.written(name) && !slices.Contains(written, name) {
 			out.WriteString(s.line(name) + "\n")
 		}
 	}

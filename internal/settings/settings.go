@@ -1,7 +1,6 @@
 package settings
 
 import (
-	"errors"
 	"fmt"
 	"io/fs"
 	"strconv"
@@ -19,16 +18,12 @@ const FileName = "fcache.conf"
 // MaxDepth gives 16 million leaf directories, more than any volume can use.
 const MaxDepth = 6
 
-// formatVersion is the version of the disk format that this code writes.
-const formatVersion = 1
-
-// ErrNewerFormat marks a cache that this code must not touch.
-var ErrNewerFormat = errors.New("the cache has a newer format")
-
 // Settings is what a cache stores about itself. A limit or lifetime of zero is
 // none.
 type Settings struct {
-	Depth int
+	// Format2 is set, for good, once the cache uses something that format 1 cannot hold.
+	Format2 bool
+	Depth   int
 	// PreviousDepth is -1, or the old depth while the tree is being re-laid.
 	PreviousDepth int
 	Umask         fs.FileMode
@@ -37,6 +32,7 @@ type Settings struct {
 	MaxEntries    int64
 	MinFree       int64
 	DefaultTTL    time.Duration
+	MaxIdle       time.Duration
 	FIFO          bool
 }
 
@@ -53,6 +49,7 @@ const (
 	MinFree    = "min-free"
 	DefaultTTL = "default-ttl"
 	Evict      = "evict"
+	MaxIdle    = "max-idle"
 
 	format        = "format"
 	previousDepth = "previous-depth"
@@ -60,11 +57,17 @@ const (
 
 // Names returns the names of the settings that a user may change.
 func Names() []string {
-	return []string{Depth, Umask, Lock, MaxSize, MaxEntries, MinFree, DefaultTTL, Evict}
+	return []string{Depth, Umask, Lock, MaxSize, MaxEntries, MinFree, DefaultTTL, Evict, MaxIdle}
 }
 
 // fileNames returns every name that the file may hold, in Marshal's order.
 func fileNames() []string { return append(append([]string{format}, Names()...), previousDepth) }
+
+// written reports whether a setting has a line in the file. One that the first
+// release does not know has none in format 1.
+func (s Settings) written(name string) bool {
+	return s.Get(name) != "" && (name != MaxIdle || s.Format2)
+}
 
 // Resolve returns the one of [Names] that typed spells, as "MAX_SIZE" and
 // "maxSize" spell "max-size".
@@ -102,7 +105,7 @@ func squash(name string) string {
 func (s Settings) Get(name string) string {
 	switch name {
 	case format:
-		return strconv.Itoa(formatVersion)
+		return strconv.Itoa(s.Format())
 	case Depth:
 		return strconv.Itoa(s.Depth)
 	case previousDepth:
@@ -124,6 +127,8 @@ func (s Settings) Get(name string) string {
 		return units.FormatSize(s.MinFree)
 	case DefaultTTL:
 		return units.FormatLifetime(s.DefaultTTL)
+	case MaxIdle:
+		return units.FormatLifetime(s.MaxIdle)
 	case Evict:
 		if s.FIFO {
 			return "fifo"
@@ -138,7 +143,7 @@ func (s *Settings) Set(name, value string) (err error) {
 	next := *s
 	switch name {
 	case format:
-		err = checkFormat(value)
+		next.Format2, err = parseFormat(value)
 	case Depth:
 		next.Depth, err = parseDepth(value)
 	case previousDepth:
@@ -155,6 +160,8 @@ func (s *Settings) Set(name, value string) (err error) {
 		next.MinFree, err = units.ParseSize(value)
 	case DefaultTTL:
 		next.DefaultTTL, err = units.ParseLifetime(value)
+	case MaxIdle:
+		next.MaxIdle, err = units.ParseLifetime(value)
 	case Evict:
 		next.FIFO, err = parsePolicy(value)
 	default:
@@ -164,19 +171,6 @@ func (s *Settings) Set(name, value string) (err error) {
 		*s = next
 	}
 	return err
-}
-
-// checkFormat also takes "1.1" and "2-beta" for newer: fsck would rewrite a
-// value that is merely bad.
-func checkFormat(value string) error {
-	suffix := strings.TrimLeft(value, "0123456789.")
-	switch version, _ := strconv.ParseFloat(strings.TrimSuffix(value, suffix), 64); {
-	case version > formatVersion:
-		return fmt.Errorf("%w (%.20q; this fcache knows %d): upgrade fcache, or use another directory", ErrNewerFormat, value, formatVersion)
-	case version != formatVersion, suffix != "":
-		return fmt.Errorf("bad format version %q: write %d", value, formatVersion)
-	}
-	return nil
 }
 
 func parseDepth(value string) (int, error) {
@@ -213,6 +207,8 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("%s %d is negative: use 0 for no limit", MinFree, s.MinFree)
 	case s.DefaultTTL < 0 || s.DefaultTTL > units.MaxLifetime:
 		return fmt.Errorf("%s %v is negative or over 200 years: use 0 for never", DefaultTTL, s.DefaultTTL)
+	case s.MaxIdle < 0 || s.MaxIdle > units.MaxLifetime:
+		return fmt.Errorf("%s %v is negative or over 200 years: use 0 for no limit", MaxIdle, s.MaxIdle)
 	}
 	if err := units.CheckUmask(s.Umask); err != nil {
 		return fmt.Errorf("%s %s: %w", Umask, units.FormatUmask(s.Umask), err)

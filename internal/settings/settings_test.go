@@ -102,7 +102,7 @@ func TestParseErrors(t *testing.T) {
 
 func TestNewerFormatWins(t *testing.T) {
 	for _, text := range []string{
-		"format = 2", "shards = 4\nFORMAT = '2'\ndepth = 99", "format = 1.1", "format = 2-beta", "format = 99999999999999999999", "format = 2\n" + sampleText,
+		"format = 3", "shards = 4\nFORMAT = '3'\ndepth = 99", "format = 1.1", "format = 3-beta", "format = 99999999999999999999", "format = 3\n" + sampleText,
 	} {
 		if _, err := Parse([]byte(text)); !errors.Is(err, ErrNewerFormat) {
 			t.Errorf("%q: got %v", text, err)
@@ -184,5 +184,34 @@ func BenchmarkParse(b *testing.B) {
 		if _, err := Parse(data); err != nil {
 			b.Fatal(err)
 		}
+	}
+}
+
+func TestLinesOfALaterRelease(t *testing.T) {
+	idle := Settings{Depth: 2, PreviousDepth: -1, MaxIdle: time.Hour}.Upgraded()
+	text := string(idle.Marshal()) + "Read_Ahead = 5\nneeds =\nmay-ignore = read-ahead max-size\nmax-size = 7\n"
+	idle.MaxSize = 7
+	got, err := Parse([]byte(text))
+	if err != nil || got != idle || !got.Format2 {
+		t.Errorf("got %+v, %v", got, err)
+	}
+	if got.MaxEntries = 9; !strings.Contains(string(got.Rewrite([]byte(text))), "\nRead_Ahead = 5\nneeds =\nmay-ignore = read-ahead max-size\n") {
+		t.Errorf("they were not kept:\n%s", got.Rewrite([]byte(text)))
+	}
+	if _, err := Parse([]byte(text + "write-behind = 1\n")); err == nil || errors.Is(err, ErrNewerFormat) {
+		t.Errorf("a setting that is not declared gave %v", err)
+	}
+	if _, err := Parse([]byte(text + "write-behind = 1\nneeds = write-behind\n")); !errors.Is(err, ErrNewerFormat) || !strings.Contains(err.Error(), "write-behind") {
+		t.Errorf("a feature that is needed gave %v", err)
+	}
+}
+
+func TestNumbersHoldEverySetting(t *testing.T) {
+	want := Settings{true, 3, 1, 0o002, lockmode.NFS, 4, 5, 6, 7, 8, true}
+	if got, err := FromNumbers(want.Numbers(), 3); got != want || err != nil {
+		t.Errorf("got %+v, %v", got, err)
+	}
+	if _, err := FromNumbers(Numbers{3}, 2); !errors.Is(err, ErrNewerFormat) {
+		t.Errorf("a later format gave %v", err)
 	}
 }

@@ -16,6 +16,15 @@ type line struct {
 }
 
 func parseLine(text string) (line, error) {
+	l, err := splitLine(text)
+	if err == nil && (l.name != "" || l.value != "") {
+		l.name, err = resolve(l.name, fileNames())
+	}
+	return l, err
+}
+
+// splitLine is parseLine, but leaves the name as it was typed.
+func splitLine(text string) (line, error) {
 	var l line
 	// A mark between digits is a slip of the finger, not a comment.
 	if i := strings.IndexAny(text, "#;"); i >= 0 && !betweenDigits(text, i) {
@@ -28,9 +37,8 @@ func parseLine(text string) (line, error) {
 	if i < 0 {
 		return line{}, errors.New(`write "name = value", or start a comment with #`)
 	}
-	name, err := resolve(unquote(text[:i]), fileNames())
-	l.name, l.value = name, unquote(text[i+1:])
-	return l, err
+	l.name, l.value = unquote(text[:i]), unquote(text[i+1:])
+	return l, nil
 }
 
 func betweenDigits(s string, i int) bool {

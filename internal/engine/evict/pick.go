@@ -32,7 +32,7 @@ type picker struct {
 }
 
 // pick fills q.victims with entries that free need and, if sweep is set, with a
-// few expired ones besides. more says that they are too many for one hold.
+// few expired or idle ones besides. more says that they are too many for one hold.
 func (q *Queue) pick(tx *txn.Tx, need journal.Totals, spare entry.ID, sweep bool) (more bool, err error) {
 	p := picker{q, tx, spare, need}
 	if q.victims = q.victims[:0]; tx.State.Has(journal.IndexLost) {
@@ -46,12 +46,20 @@ func (q *Queue) pick(tx *txn.Tx, need journal.Totals, spare entry.ID, sweep bool
 		return false, ErrTimesFirst
 	}
 	// While a resync is due, the index may have the expiry of a value that was replaced.
-	next, err := p.expired(sweep && !tx.State.Has(journal.ResyncDue))
+	st := &tx.State
+	sweep = sweep && !st.Has(journal.ResyncDue)
+	nextDeadline, oldestUse := st.NextDeadline, st.OldestUse
+	if nextDeadline != entry.Never {
+		nextDeadline, err = p.expired(query.ByDeadline, nextDeadline, time.Now().UnixNano(), sweep)
+	}
+	if maxIdle := int64(tx.Conf.MaxIdle); err == nil && maxIdle > 0 {
+		oldestUse, err = p.expired(query.ByUse, oldestUse, time.Now().UnixNano()-maxIdle, sweep)
+	}
 	if err == nil && p.need.Positive() {
 		err = p.byPolicy(true)
 	}
 	if err == nil {
-		tx.State.NextDeadline = next
+		st.NextDeadline, st.OldestUse = nextDeadline, oldestUse
 	}
 	return p.need.Positive(), err
 }
@@ -71,22 +79,20 @@ func (p *picker) take(row query.Ranked, counts journal.Counters) {
 	p.victims, p.need = append(p.victims, txn.Change{ID: row.ID, Old: row.Room, Counts: counts}), p.need.Minus(row.Room)
 }
 
-// expired picks expired entries, and returns the earliest deadline of the rest.
-func (p *picker) expired(sweep bool) (next int64, err error) {
-	if next = p.tx.State.NextDeadline; next == entry.Never {
-		return next, nil
-	}
+// expired picks the entries whose times in a heap are up to a limit. It is given, and
+// returns, a time that is no later than that of any other.
+func (p *picker) expired(order query.Order, next, limit int64, sweep bool) (int64, error) {
 	wanted := func() bool {
 		return p.need.Positive() && len(p.victims) < MaxVictims || sweep && len(p.victims) < sweepPerWrite
 	}
-	now := time.Now().UnixNano()
-	if next > now || !wanted() {
+	if next > limit || !wanted() {
 		return next, nil
 	}
-	w, enough := p.window(p.tx, query.ByDeadline), false
+	w, enough := p.window(p.tx, order), false
 	if next = entry.Never; w != nil {
 		p.candidates(w, func(row query.Ranked) bool {
-			if enough = row.Priority > now || !wanted(); enough || row.ID == p.spare {
+			enough = row.Priority > limit || !wanted()
+			if enough || row.ID == p.spare || order == query.ByUse && p.uses.Has(row.ID) {
 				next = min(next, row.Priority)
 			} else {
 				p.take(row, journal.Counters{Expiries: 1})
@@ -95,7 +101,7 @@ func (p *picker) expired(sweep bool) (next int64, err error) {
 		})
 	}
 	if w == nil || !enough && !w.whole() {
-		return next, p.usedUp(p.tx, query.ByDeadline, p.need.Positive())
+		return next, p.usedUp(p.tx, order, p.need.Positive())
 	}
 	return next, nil
 }

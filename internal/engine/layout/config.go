@@ -128,12 +128,16 @@ func (r *Root) Current() (*Config, error) {
 // Store replaces the settings file, once announce has succeeded. It keeps the
 // comments in the old one. The caller holds the write lock.
 func (r *Root) Store(set settings.Settings, announce func() error) error {
+	was := r.Config().Format2
 	c, err := r.newConfig(set)
 	if err = errors.Join(err, set.Validate()); err == nil {
 		err = announce()
 	}
 	if err == nil {
 		err = replaceFile(c.Dir, settings.FileName, set.Rewrite(r.Config().text), true)
+	}
+	if err == nil && set.Format2 && !was {
+		r.notify(fmt.Sprintf("the cache in %s now has format 2, which the first release of fcache refuses", r.Path))
 	}
 	if err == nil {
 		_, err = r.Reload()

@@ -77,6 +77,7 @@ func (r *Root) load() error {
 
 // assume has the handle go by settings that are in no file yet.
 func (r *Root) assume(set settings.Settings, guessed bool) error {
+	set = set.Upgraded()
 	c, err := r.newConfig(set)
 	if err == nil {
 		c.text, c.guessed = set.Marshal(), guessed

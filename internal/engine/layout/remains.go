@@ -65,12 +65,12 @@ func ownsDir(name string) bool {
 	top, _, _ := strings.Cut(name, "/")
 	base, parent := path.Base(name), path.Dir(name)
 	_, isTemp := tree.TempOwner(strings.TrimSuffix(base, tree.LockDraft))
-	switch {
-	case parent == ".":
+	switch parent {
+	case ".":
 		return slices.Contains(tree.Dirs, name)
-	case parent == tree.Trash:
+	case tree.Trash:
 		return isTemp
-	case parent == tree.Locks, parent == tree.KeyLocks:
+	case tree.Locks, tree.KeyLocks:
 		return name == tree.KeyLocks || path.Ext(base) == tree.NFSLock || path.Ext(base) == tree.LockDraft
 	}
 	return (top == tree.Data || top == tree.Trash) && tree.IsLevel(base)

@@ -98,6 +98,7 @@ func (tx *Tx) Apply(changes []Change) error {
 func (tx *Tx) put(ops journal.Ops, id entry.ID, r *journal.Record) journal.Ops {
 	tx.State.Totals = tx.State.Totals.Plus(journal.TotalsOf(&r.Header))
 	tx.State.NextDeadline = min(tx.State.NextDeadline, r.Deadline())
+	tx.State.OldestUse = min(tx.State.OldestUse, r.Used)
 	tx.State.Saw(r.Used)
 	return ops.Put(id, r)
 }

@@ -72,6 +72,9 @@ func (tx *Tx) begin() (rightLock bool, err error) {
 	if err == nil {
 		err = tx.recover()
 	}
+	if err == nil && tx.Conf.Upgraded() != tx.Conf.Settings { // They were edited by hand.
+		_ = tx.UseFormat2() // Until then the first release refuses the setting itself.
+	}
 	if now := eraOf(&tx.log.Last.State); err == nil && now != tx.seen {
 		tx.seen, tx.Generation = now, tx.Generation+1
 	}
@@ -117,6 +120,16 @@ func (tx *Tx) AskResync(lost journal.Flags, why string) {
 	tx.State.AskResync(lost)
 }
 
+// UseFormat2 moves the cache to format 2, before anything that needs it is written.
+func (tx *Tx) UseFormat2() error {
+	if tx.Conf.Format2 {
+		return nil
+	}
+	err := tx.Configure(func(set *settings.Settings) { set.Format2 = true })
+	tx.Conf = tx.Root.Config()
+	return err
+}
+
 // Configure rewrites the settings. The journal's epoch changes first, so that
 // the next holder of the lock reads them again whatever becomes of this one.
 func (tx *Tx) Configure(change func(*settings.Settings)) error {
@@ -125,7 +138,8 @@ func (tx *Tx) Configure(change func(*settings.Settings)) error {
 		return err
 	}
 	next := old.Settings
-	if change(&next); next == old.Settings {
+	change(&next)
+	if next = next.Upgraded(); next == old.Settings {
 		return nil
 	}
 	if next.Depth != old.Depth {

@@ -86,6 +86,13 @@ func publicCalls() []publicCall {
 		{"Get", "", false, false, func(_ X, c C) error { return errOf(c.Get("a")) }},
 		{"Stat", "", false, false, func(_ X, c C) error { return errOf(c.Stat("a")) }},
 		{"Open", "", false, false, func(_ X, c C) error { return errOf(faultStreamOut(c, "a")) }},
+		{"Pin", "", false, false, func(_ X, c C) error { return closingPin(c.Pin("a")) }},
+		{"FetchFile", "write load", true, true, fetching(fetchPinned)},
+		{"MoveFile", "write", true, false, func(_ X, c C) error {
+			path := c.Dir() + ".file"
+			defer os.Remove(path)
+			return errors.Join(os.WriteFile(path, nil, 0o600), c.MoveFile("new", path))
+		}},
 		{"Settings", "", false, false, func(_ X, c C) error { return errOf(c.Settings()) }},
 		{"Fetch that hits", "", false, true, func(ctx X, c C) error { return errOf(c.Fetch(ctx, "a", fetchFailing)) }},
 		{"Fetch that is stale", "", false, true, func(ctx X, c C) error {

@@ -78,6 +78,20 @@ func (s faultScenario) after(prepare func(*testing.T, *filecache.Cache)) faultSc
 	return s
 }
 
+// asFile has a faultSet store its value so.
+func (s faultScenario) asFile(size int) faultScenario {
+	s.run = func(c *filecache.Cache) error {
+		return c.Set(s.target, faultValue("new", size), filecache.AsFile(0o555))
+	}
+	return s
+}
+
+// overFiles runs s on a cache whose entries were all stored as files.
+func (s faultScenario) overFiles() faultScenario {
+	s.name, s.stored = s.name+", over files", []filecache.SetOption{filecache.AsFile(0o444)}
+	return s
+}
+
 // relaying runs s while all entries are still at the tree's old depth.
 func (s faultScenario) relaying() faultScenario {
 	s.resyncs = true
@@ -103,7 +117,10 @@ func faultScenarios() []faultScenario {
 	fold := func(name string) faultScenario {
 		return faultScenario{name: name, run: func(c *filecache.Cache) error { return filecache.EngineOf(c).Fold(ctx) }}
 	}
-	return []faultScenario{
+	scenarios := []faultScenario{
+		faultSet("Set the first file", "k1", 100).asFile(100),
+		faultSet("Set a file", "k1", 100).asFile(100).synced().overFiles(),
+		faultSet("Set a file late", "k0", streamed).streamed(streamed, filecache.AsFile(0o444)).overFiles(),
 		// The umask is not the process's, so each new file and directory needs a second step.
 		faultSet("Set new", "new", 100).with(filecache.WithDepth(2), filecache.WithUmask(0o002)),
 		faultSet("Set over", "k1", 100),
@@ -144,6 +161,12 @@ func faultScenarios() []faultScenario {
 			return faultRelay(c)
 		}},
 	}
+	for _, s := range scenarios {
+		if slices.Contains([]string{"Set over", "evict by count", "SetExpiry", "Delete while relaying"}, s.name) {
+			scenarios = append(scenarios, s.overFiles())
+		}
+	}
+	return scenarios
 }
 
 // faultRelay does the part of a resync that moves the files, through c's own calls.

@@ -25,6 +25,7 @@ type faultScenario struct {
 	name string
 	// settings are the cache's, and handle the options of the handle that fails.
 	settings, handle []filecache.Option
+	stored           []filecache.SetOption // of the eight entries
 	prepare          func(*testing.T, *filecache.Cache)
 	run              func(*filecache.Cache) error
 	// changes says what run makes of each key that it touches.
@@ -87,7 +88,7 @@ func faultNewRig(t *testing.T, s faultScenario) *faultRig {
 	}
 	for i := range faultKeys {
 		value := faultValue(faultKey(i), faultSize)
-		faultMust(t, c.Set(faultKey(i), value, filecache.Tags([]string{"even", "odd"}[i%2])))
+		faultMust(t, c.Set(faultKey(i), value, append(s.stored, filecache.Tags([]string{"even", "odd"}[i%2]))...))
 		if r.before[faultKey(i)] = faultDescribe(value, time.Time{}); i == faultKeys/2-1 {
 			faultMust(t, filecache.EngineOf(c).Fold(t.Context()))
 		}

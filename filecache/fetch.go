@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fcache/fcache/internal/engine/pins"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/system/filestate"
@@ -37,7 +38,7 @@ func (c *Cache) Fetch(ctx context.Context, key string, load Loader, opts ...Fetc
 // caller must close the Reader. A value that cannot be stored is kept for it in
 // the system's temporary directory.
 func (c *Cache) FetchReader(ctx context.Context, key string, load Loader, opts ...FetchOption) (*Reader, error) {
-	f := fetch{cache: c, loader: load, streaming: true}
+	f := fetch{cache: c, loader: load, form: asStream}
 	a, err := f.run(ctx, key, opts)
 	if err != nil {
 		return nil, err
@@ -45,30 +46,44 @@ func (c *Cache) FetchReader(ctx context.Context, key string, load Loader, opts .
 	return c.newReader(f.id, a.value), nil
 }
 
-// fetch is one call of Fetch or FetchReader.
+// form is how a value is handed to the caller.
+type form int
+
+const (
+	asBytes form = iota
+	asStream
+	asPin
+)
+
+// fetch is one call of Fetch, FetchReader or FetchFile.
 type fetch struct {
 	fetchOptions
-	cache     *Cache
-	loader    Loader
-	streaming bool
-	name      entry.Name
-	id        entry.ID
-	digest    string // of the sources, at the last look
+	cache  *Cache
+	loader Loader
+	form   form
+	name   entry.Name
+	id     entry.ID
+	digest string // of the sources, at the last look
 	// closing, in a refresh, ends with the call of Close.
 	closing context.Context
 }
 
-// answer is a value, in data or, when streaming, in value.
+// answer is a value, in data, in value, or at a pin's path, as its form has it.
 type answer struct {
 	header entry.Header
 	data   []byte
 	value  *entry.Value
+	pin    *pins.Pin
+	path   string
 	FetchResult
 }
 
 func (a *answer) discard() {
 	if a.value != nil {
 		_ = a.value.Close()
+	}
+	if a.pin != nil {
+		_ = a.pin.Release() // A sweep takes what is left.
 	}
 	*a = answer{header: a.header}
 }
@@ -107,7 +122,7 @@ func (f *fetch) answer(ctx context.Context, key string) (a answer, err error) {
 	}
 	if a.Hit {
 		f.cache.engine.Hit(f.id)
-	} else {
+	} else if !f.reload {
 		f.cache.engine.Count(journal.Counters{Misses: 1})
 	}
 	return a, err
@@ -124,7 +139,7 @@ func (f *fetch) look(ctx context.Context, staleWillDo bool) (a answer, err error
 	wanted := func(h entry.Header) bool {
 		return (!h.Expired(now) || staleWillDo && !h.Spent(now)) && (f.digest == "" || h.Sources == f.digest)
 	}
-	if f.streaming {
+	if f.form != asBytes {
 		if a.value, a.header, err = s.OpenValue(f.id, f.name); err == nil && !wanted(a.header) {
 			err = ErrExpired
 		}
@@ -141,8 +156,13 @@ func (f *fetch) look(ctx context.Context, staleWillDo bool) (a answer, err error
 			return a, nil
 		}
 	}
-	if err == nil && f.streaming {
+	if err == nil && f.form == asStream {
 		err = a.value.Verify() // Else a damaged entry would never be loaded again.
+	} else if err == nil && f.form == asPin {
+		if a.pin, err = s.Pin(f.id, a.value); err == nil {
+			a.path = a.pin.Path
+		}
+		_, a.value = a.value.Close(), nil
 	}
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		s.Root.Log.Warn("could not read an entry, so it is loaded", "key", f.name.Key, "error", err)
@@ -194,7 +214,7 @@ func (f *fetch) storing(ctx context.Context) context.Context {
 }
 
 func (f *fetch) newLoad() *Load {
-	return &Load{engine: f.cache.engine, name: f.name, opts: f.set, streaming: f.streaming}
+	return &Load{engine: f.cache.engine, name: f.name, opts: f.set, streaming: f.form == asStream}
 }
 
 // loadIfMissing looks once more, and runs the loader if there is still no value.

@@ -1,16 +1,16 @@
 package filecache
 
-// A FetchOption is given to [Cache.Fetch] or [Cache.FetchReader]. A [SetOption]
-// is one too, and describes the entry if it is loaded.
+// A FetchOption is given to [Cache.Fetch], [Cache.FetchReader] or [Cache.FetchFile]. A
+// [SetOption] is one too, and describes the entry if it is loaded.
 type FetchOption interface{ applyFetch(*fetchOptions) }
 
 type fetchOptions struct {
-	set                           setOptions
-	validators                    []func(Info) bool
-	sources                       []string
-	staleIfError, staleRevalidate bool
-	wait                          func() bool
-	results                       []*FetchResult
+	set                                   setOptions
+	validators                            []func(Info) bool
+	sources                               []string
+	staleIfError, staleRevalidate, reload bool
+	wait                                  func() bool
+	results                               []*FetchResult
 }
 
 type fetchOption func(*fetchOptions)
@@ -24,6 +24,14 @@ func (f SetOption) applyFetch(o *fetchOptions) { f(&o.set) }
 // entry that it rejects is not served stale either. Several may be given.
 func Validate(valid func(Info) bool) FetchOption {
 	return fetchOption(func(o *fetchOptions) { o.validators = append(o.validators, valid) })
+}
+
+// Reload runs the loader whatever the cache holds, which counts as neither a hit nor a
+// miss. No stale entry is served in its place.
+func Reload() FetchOption {
+	return fetchOption(func(o *fetchOptions) {
+		o.validators, o.reload = append(o.validators, func(Info) bool { return false }), true
+	})
 }
 
 // WhileUnchanged has a hit count as a miss unless each of the files is as it was

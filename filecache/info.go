@@ -2,9 +2,11 @@ package filecache
 
 import (
 	"fmt"
+	"io/fs"
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
+	"github.com/fcache/fcache/internal/tree"
 )
 
 // Version identifies one write of a value, for [IfVersion]. Versions are random
@@ -32,8 +34,12 @@ type Info struct {
 	Tags      []string
 	// Meta is kept in the entry's file, so [Cache.Entries] leaves it nil.
 	Meta []byte
-	// Path is the absolute path of the entry's file: a header, then the value.
+	// Path is the absolute path of the entry's file: a header, then the value. If Mode
+	// is not zero it is the bare value's, and goes with the entry; see [Cache.Pin].
 	Path string
+	// Mode is zero unless the entry was stored [AsFile]. It is then what that kept of its
+	// argument, before the cache's umask.
+	Mode fs.FileMode
 }
 
 func timeOf(nanos int64) time.Time {
@@ -44,8 +50,12 @@ func timeOf(nanos int64) time.Time {
 }
 
 func (c *Cache) info(id entry.ID, h *entry.Header) Info {
+	path := c.engine.Root.EntryPath(id)
+	if h.Mode != 0 {
+		path += tree.ValueSuffix(h.Version)
+	}
 	return Info{
 		Namespace: h.Namespace, Key: h.Key, Size: h.Size, Created: timeOf(h.Created), Expires: timeOf(h.Expires),
-		KeepStale: time.Duration(h.Stale), Version: Version(h.Version), Tags: h.Tags, Meta: h.Meta, Path: c.engine.Root.EntryPath(id),
+		KeepStale: time.Duration(h.Stale), Version: Version(h.Version), Tags: h.Tags, Meta: h.Meta, Path: path, Mode: h.Mode,
 	}
 }

@@ -41,13 +41,17 @@ func (s workStep) value() []byte {
 }
 
 func (s workStep) do(c *filecache.Cache) error {
+	var opts []filecache.SetOption
+	if s.worker%2 == 1 && s.n%4 != 0 {
+		opts = append(opts, filecache.AsFile(0o444))
+	}
 	switch value := s.value(); {
 	case value == nil:
 		return c.Delete(s.key())
 	case s.n%3 == 0:
-		return setByStream(c, s.key(), value)
+		return setByStream(c, s.key(), value, opts...)
 	default:
-		return c.Set(s.key(), value)
+		return c.Set(s.key(), value, opts...)
 	}
 }
 
@@ -70,6 +74,11 @@ func readWork(c *filecache.Cache, key string) ([]byte, error) {
 // workUntilKilled prints the number of each step once it has returned.
 func workUntilKilled(t *testing.T, c *filecache.Cache, s workStep) {
 	for ; ; s.n++ {
+		if s.n%11 == 0 { // It is left for the sweep.
+			if _, err := c.Pin(workStep{s.worker, s.n + keysPerWorker - 1}.key()); err != nil && !plainMiss(err) {
+				t.Fatal(err)
+			}
+		}
 		expectOK(t, s.do(c))
 		expectOK(t, errOf(fmt.Println(s.n)))
 		expectOK(t, errOf(readWork(c, workStep{s.n % killedWorkers, s.n / killedWorkers}.key())))
@@ -141,6 +150,7 @@ func TestWorkersKilledAtRandom(t *testing.T) {
 				cachetest.CheckAfterKills(t, c.Dir())
 				expectOK(t, errOf(c.Purge(t.Context())))
 				expectNoDrafts(t, c)
+				expectNoPins(t, c)
 				cachetest.Check(t, c.Dir())
 			})
 		}
@@ -153,7 +163,7 @@ func TestTotalsAreExactAfterEachKill(t *testing.T) {
 	if role := childRole(); role != nil {
 		c := openInChild(t, role[0])
 		for n := range 1_000_000 { // It ends even if its parent dies first.
-			expectOK(t, c.Set(fmt.Sprint(n%9), make([]byte, n%100)))
+			expectOK(t, c.Set(fmt.Sprint(n%9), make([]byte, n%100), []filecache.SetOption{filecache.AsFile(0o400)}[n%2:]...))
 			if n == 10 {
 				fmt.Println("ready")
 			}
@@ -171,6 +181,7 @@ func TestTotalsAreExactAfterEachKill(t *testing.T) {
 				t.Fatalf("the worker said:\n%s", strings.Join(said, "\n"))
 			}
 			expectExactTotals(t, c)
+			expectNoOrphans(t, c)
 		}
 		cachetest.CheckAfterKills(t, c.Dir())
 	})

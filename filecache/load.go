@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/fcache/fcache/internal/engine"
+	"github.com/fcache/fcache/internal/engine/pins"
 	"github.com/fcache/fcache/internal/entry"
 )
 
@@ -30,6 +31,7 @@ type Load struct {
 	data  []byte
 	draft *engine.Draft
 	spool entry.Spool
+	pin   *pins.Pin // the directory of a FileLoad, which takes their place
 
 	skipped  bool
 	storeErr error // why the value will not be stored
@@ -139,7 +141,11 @@ func (l *Load) finish() (a answer, err error) {
 	}
 	l.storeErr = cmp.Or(l.storeErr, optsErr)
 	keep := l.storeErr == nil && !l.skipped
-	if l.streaming {
+	if l.pin != nil {
+		if a, err = l.finishFile(&h, keep); err != nil {
+			return a, err
+		}
+	} else if l.streaming {
 		if a.value, err = l.finishStream(&h, keep); err != nil {
 			return a, err
 		}
@@ -181,6 +187,9 @@ func (l *Load) end() {
 	l.release()
 	if l.draft != nil {
 		l.draft.Discard()
+	}
+	if l.pin != nil {
+		_ = l.pin.Release() // A sweep takes what is left.
 	}
 	l.spool.Discard()
 	l.draft, l.err = nil, ErrClosed

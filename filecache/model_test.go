@@ -130,5 +130,5 @@ func modelMatches(namespace string, q filecache.Query) func(*modelEntry) bool {
 func sameInfo(a, b filecache.Info) bool {
 	return a.Namespace == b.Namespace && a.Key == b.Key && a.Size == b.Size && a.Version == b.Version &&
 		a.Created.Equal(b.Created) && a.LastUsed.Equal(b.LastUsed) && a.Expires.Equal(b.Expires) &&
-		a.KeepStale == b.KeepStale && slices.Equal(a.Tags, b.Tags) && slices.Equal(a.Meta, b.Meta)
+		a.Mode == b.Mode && a.KeepStale == b.KeepStale && slices.Equal(a.Tags, b.Tags) && slices.Equal(a.Meta, b.Meta)
 }

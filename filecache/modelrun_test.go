@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"os"
 	"slices"
 	"testing/synctest"
 	"time"
@@ -26,12 +28,14 @@ type modelRun struct {
 	// during a call, even one that pauses.
 	tick   time.Duration
 	writes int
+	// pins are those that are open, with their values.
+	pins map[*filecache.Pin]string
 }
 
 func newModelRun(t failer, dir string, opts ...filecache.Option) *modelRun {
 	c, err := filecache.Open(dir, opts...)
 	expectOK(t, err)
-	r := &modelRun{t: t, c: c, tick: time.Millisecond}
+	r := &modelRun{t: t, c: c, tick: time.Millisecond, pins: map[*filecache.Pin]string{}}
 	r.settings, r.entries = settingsNow(t, c), map[modelName]*modelEntry{}
 	r.observer, err = filecache.Open(dir, filecache.WithReadOnly())
 	expectOK(t, err)
@@ -46,6 +50,7 @@ func (r *modelRun) addHandle() {
 }
 
 func (r *modelRun) close() {
+	r.closePins()
 	for _, c := range append(r.others, r.c, r.observer) {
 		expectOK(r.t, c.Close())
 	}
@@ -80,6 +85,7 @@ func (r *modelRun) expectGone(gone ...*modelEntry) {
 type modelWrite struct {
 	size       int
 	stream     bool
+	mode       fs.FileMode    // for AsFile, unless 0
 	ttl        *time.Duration // nil for the default
 	stale      time.Duration
 	tags, meta []string
@@ -94,6 +100,9 @@ func (r *modelRun) draft(n modelName, w modelWrite) (*modelEntry, []filecache.Se
 		Namespace: n.namespace, Key: n.key, Size: int64(w.size), Created: now, LastUsed: now, KeepStale: w.stale, Tags: w.tags,
 	}}
 	opts := []filecache.SetOption{filecache.Tags(w.tags...), filecache.KeepStale(w.stale)}
+	if e.Mode = w.mode; w.mode != 0 {
+		opts = append(opts, filecache.AsFile(w.mode))
+	}
 	for _, meta := range w.meta {
 		opts, e.Meta = append(opts, filecache.Meta([]byte(meta))), []byte(meta)
 	}
@@ -152,7 +161,7 @@ func (r *modelRun) update(n modelName, size int) {
 	e, _ := r.draft(n, modelWrite{size: size})
 	old, _ := r.find(n)
 	if old != nil {
-		e.Expires, e.KeepStale, e.Tags, e.Meta = old.Expires, old.KeepStale, old.Tags, old.Meta
+		e.Expires, e.KeepStale, e.Tags, e.Meta, e.Mode = old.Expires, old.KeepStale, old.Tags, old.Meta, old.Mode
 	}
 	err := c.Update(n.key, func(value []byte, found bool) ([]byte, error) {
 		if found != (old != nil) || found && string(value) != old.value {
@@ -210,6 +219,31 @@ func (r *modelRun) get(n modelName, stream bool) {
 		return
 	}
 	r.hit(e, got, err)
+}
+
+// pin is a read whose value has to stay at its path until closePins.
+func (r *modelRun) pin(n modelName) {
+	p, err := r.in(n.namespace).Pin(n.key)
+	e, why := r.find(n)
+	if e == nil {
+		expectReason(r.t, "Pin", err, why)
+		r.stats.Misses++
+		return
+	}
+	expectOK(r.t, err)
+	got, err := os.ReadFile(p.Path())
+	r.hit(e, got, err)
+	r.pins[p] = e.value
+}
+
+func (r *modelRun) closePins() {
+	for p, want := range r.pins {
+		if got, err := os.ReadFile(p.Path()); err != nil || string(got) != want {
+			r.t.Fatalf("the pin of %+v holds %.20q, %v; want %.20q", p.Info(), got, err, want)
+		}
+		expectOK(r.t, p.Close())
+		delete(r.pins, p)
+	}
 }
 
 func (r *modelRun) hit(e *modelEntry, got []byte, err error) {

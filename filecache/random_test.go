@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"flag"
 	"fmt"
+	"io/fs"
 	"maps"
 	"math/rand/v2"
 	"os"
@@ -85,6 +86,7 @@ func drawWrite(t *rapid.T) modelWrite {
 	return modelWrite{
 		size: drawOne(t, "size", 10, 1, 0, 25, 40, 100, 101, 70_000), stream: rapid.Bool().Draw(t, "stream"),
 		ttl:   drawOne(t, "ttl", nil, new(time.Duration(0)), new(5*time.Millisecond), new(time.Second), new(time.Minute)),
+		mode:  drawOne[fs.FileMode](t, "mode", 0, 0, 0o400, 0o555),
 		stale: drawOne(t, "stale", 0, 0, 5*time.Second),
 		tags:  drawOne(t, "tags", nil, []string{"x"}, []string{"y", "x"}),
 		meta:  drawOne(t, "meta", nil, []string{"m"}, []string{"first", "second"}),
@@ -112,6 +114,7 @@ func modelActions(r *modelRun) map[string]func(*rapid.T) {
 		"clear":      func(t *rapid.T) { r.clear(namespace(t), rapid.Bool().Draw(t, "whole")) },
 		"compact":    func(t *rapid.T) { expectOK(t, r.c.Compact(t.Context())) },
 		"resync":     func(t *rapid.T) { expectOK(t, r.c.Resync(t.Context())) },
+		"close pins": func(*rapid.T) { r.closePins() },
 		"reopen":     func(*rapid.T) { r.reopen() },
 		"open with":  func(t *rapid.T) { r.reopen(drawSetting(t)) },
 		"configure":  func(t *rapid.T) { r.configure(drawSetting(t)) },
@@ -119,6 +122,7 @@ func modelActions(r *modelRun) map[string]func(*rapid.T) {
 	}
 	return map[string]func(*rapid.T){
 		"set": set, "set again": set, "set once more": set, "get": get, "get again": get,
+		"pin": func(t *rapid.T) { r.pin(drawName(t)) },
 		"conditional set": func(t *rapid.T) {
 			n, w := drawName(t), drawWrite(t)
 			w.ifVersion = new(drawOne[filecache.Version](t, "version", 0, 1))

@@ -2,6 +2,7 @@ package filecache
 
 import (
 	"bytes"
+	"io/fs"
 	"slices"
 	"time"
 
@@ -23,6 +24,7 @@ type setOptions struct {
 	hasTags   bool
 	meta      []byte
 	hasMeta   bool
+	mode      fs.FileMode
 	condition engine.Condition
 }
 
@@ -39,6 +41,9 @@ func (o *setOptions) describe(h *entry.Header) error {
 	}
 	if o.stale != nil {
 		h.Stale = int64(max(*o.stale, 0))
+	}
+	if o.mode != 0 {
+		h.Mode = o.mode
 	}
 	if o.hasTags {
 		h.Tags = o.tags

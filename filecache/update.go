@@ -14,7 +14,7 @@ import (
 // maxUpdateTries ends an Update that keeps being overtaken, as by its own f.
 const maxUpdateTries = 1000
 
-var errCondition = invalid(errors.New("IfAbsent and IfVersion are only for Set and Create"))
+var errCondition = invalid(errors.New("IfAbsent and IfVersion are only for Set, Create and MoveFile"))
 
 // Update replaces the value of key with what f makes of it, atomically across
 // goroutines, processes and hosts. If the key misses, found is false. If f
@@ -26,8 +26,8 @@ var errCondition = invalid(errors.New("IfAbsent and IfVersion are only for Set a
 // goes on and on, Update fails with [ErrConflict]. f may use the cache, but must
 // not write the same key. Other errors are those of [Cache.Set].
 //
-// An entry that was found keeps its expiry, stale window, tags and metadata,
-// but for those that opts give. A condition in opts is an error.
+// An entry that was found keeps its expiry, stale window, tags, metadata and
+// [AsFile], but for those that opts give. A condition in opts is an error.
 func (c *Cache) Update(key string, f func(old []byte, found bool) ([]byte, error), opts ...SetOption) error {
 	name, err := c.name(key)
 	if err != nil {
@@ -53,7 +53,7 @@ func (c *Cache) Update(key string, f func(old []byte, found bool) ([]byte, error
 		}
 		h, found := entry.Header{Name: name, Expires: engine.DefaultExpiry}, err == nil
 		if found {
-			h.Expires, h.Stale, h.Tags, h.Meta = seen.Expires, seen.Stale, seen.Tags, seen.Meta
+			h.Expires, h.Stale, h.Tags, h.Meta, h.Mode = seen.Expires, seen.Stale, seen.Tags, seen.Meta, seen.Mode
 		}
 		value, err := f(old, found)
 		if err == nil {

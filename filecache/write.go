@@ -43,7 +43,8 @@ func (c *Cache) Delete(key string) error {
 // entry keeps its version and all else, and this counts as a use. It misses as
 // [Cache.Get] does, so it cannot bring an expired entry back.
 //
-// An entry's file is never changed in place, so this copies the value.
+// An entry's file is never changed in place, so this copies the value, unless that
+// was stored [AsFile].
 func (c *Cache) SetExpiry(key string, at time.Time) error {
 	name, err := c.name(key)
 	if err != nil {

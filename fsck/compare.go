@@ -20,17 +20,19 @@ type file struct {
 }
 
 // collect gathers the entries' files below dir, which is at a level of the tree.
-func (w *walk) collect(dir string, level int, files *[]file) error {
+func (w *walk) collect(dir string, level int, files *[]file, bare values) error {
 	w.dir.Freshen(dir + "/")
 	return w.list(dir, true, func(c child, base string) error {
 		if w.hasLevels(level) && c.info.Mode.IsDir() && tree.IsLevel(base) {
-			return w.collect(c.name, level+1, files)
+			return w.collect(c.name, level+1, files, bare)
 		}
 		if id, ok := w.atHome(c, base); ok {
 			if !w.healing() {
 				w.checkMode(c)
 			}
 			*files = append(*files, file{id, c.info.Size, c.info.ModTime})
+		} else if id, ok := w.valueAtHome(c, base); ok {
+			bare[id] = append(bare[id], c)
 		}
 		return w.ctx.Err()
 	})
@@ -40,7 +42,8 @@ func (w *walk) collect(dir string, level int, files *[]file) error {
 // differ is only a suspect, as either may have been read during a write.
 func (w *walk) compare(p part) error {
 	var files []file
-	if err := w.collect(p.dir, p.level, &files); err != nil {
+	bare := values{}
+	if err := w.collect(p.dir, p.level, &files, bare); err != nil {
 		return err
 	}
 	slices.SortFunc(files, func(a, b file) int { return a.id.Compare(b.id) })
@@ -62,15 +65,18 @@ func (w *walk) compare(p part) error {
 		for n < len(files) && files[n].id.Compare(page.Through) <= 0 {
 			n++
 		}
-		if err := w.merge(files[:n], page.Rows); err != nil {
+		if err := w.merge(files[:n], page.Rows, bare); err != nil {
 			return err
 		}
 		files = files[n:]
 	}
-	return w.flushSuspects()
+	if err := w.flushSuspects(); err != nil {
+		return err
+	}
+	return w.removeOrphans(bare)
 }
 
-func (w *walk) merge(files []file, rows []query.Row) (err error) {
+func (w *walk) merge(files []file, rows []query.Row, bare values) (err error) {
 	for err == nil && len(files)+len(rows) > 0 {
 		switch {
 		case len(files) == 0 || len(rows) > 0 && rows[0].ID.Compare(files[0].id) < 0:
@@ -78,7 +84,8 @@ func (w *walk) merge(files []file, rows []query.Row) (err error) {
 		case len(rows) == 0 || rows[0].ID != files[0].id:
 			err, files = w.suspect(files[0].id, files[0].size), files[1:]
 		default:
-			if f, h := files[0], &rows[0].Header; w.Verify || f.size != h.Len+h.Size || !h.HasModTime(f.modTime) {
+			f, h := files[0], &rows[0].Header
+			if h.Mode != 0 && !w.claim(bare, f.id, h) || w.Verify || f.size != h.FileSize() || !h.HasModTime(f.modTime) {
 				err = w.suspect(f.id, max(h.Len, f.size-h.Size))
 			}
 			files, rows = files[1:], rows[1:]

@@ -3,6 +3,7 @@ package fsck
 import (
 	"errors"
 	"io"
+	"path"
 	"slices"
 	"syscall"
 	"time"
@@ -42,7 +43,10 @@ func (w *walk) planEntry(s subject) (*plan, error) {
 	if s.record != nil {
 		name = s.record.Name
 	}
-	p := &plan{seen: []child{file.child}, quiet: w.rebuilt, change: &txn.Change{IndexOnly: true}}
+	if h := &file.header; h.Mode != 0 && file.damage == nil && !file.noValue && !w.healing() {
+		w.checkModeIn(w.dir.ForValue(h.Mode), file.value)
+	}
+	p := &plan{seen: file.files(), quiet: w.rebuilt, change: &txn.Change{IndexOnly: true}}
 	switch {
 	case file.unreadable != nil:
 		if !w.shut(file.unreadable) {
@@ -62,6 +66,8 @@ func (w *walk) planEntry(s subject) (*plan, error) {
 		if p.intruder = (stray{p.change.To, file.name}); w.DryRun {
 			p.intruder.name = file.name
 		}
+	case file.noValue:
+		p.Finding, p.quiet, p.change = about(Missing, file.value.name, file.header.Name, "its value's file is gone"), false, &txn.Change{}
 	case s.record == nil:
 		p.Finding, p.change.Record = about(Unindexed, file.name, file.header.Name, "the index lacks it"), recordOf(file.header, nil)
 	case !s.record.Same(&file.header):
@@ -81,7 +87,7 @@ func (w *walk) planDamaged(s subject, file reading) (*plan, error) {
 			h = s.record.Header
 		}
 	}
-	p := &plan{Finding: about(Damaged, file.name, h.Name, file.damage.Error()), seen: []child{file.child}}
+	p := &plan{Finding: about(Damaged, file.name, h.Name, file.damage.Error()), seen: file.files()}
 	if w.AcceptEdits {
 		err := w.acceptEdit(p, h, file)
 		if err == nil {
@@ -109,16 +115,20 @@ func (w *walk) acceptEdit(p *plan, h entry.Header, file reading) error {
 	if h.Key == "" {
 		return errNoKey
 	}
-	f, err := w.dir.Open(file.name, fsys.Read)
+	name, start := file.name, file.header.Len
+	if h.Mode != 0 {
+		name, start = tree.ValueIn(path.Dir(file.name), h.ID(), h.Version), 0
+	}
+	f, err := w.dir.Open(name, fsys.Read)
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	start := file.header.Len
-	if file.header.Version == 0 {
+	info, err := f.Stat()
+	if err == nil && file.header.Version == 0 && h.Mode == 0 {
 		start, err = entry.EditedValue(f)
 	}
-	h.Size, h.Created = file.info.Size-start, time.Now().UnixNano()
+	h.Size, h.Created = info.Size-start, time.Now().UnixNano()
 	switch {
 	case err != nil:
 		return err

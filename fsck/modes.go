@@ -31,11 +31,11 @@ func (r *run) modesIgnored() bool {
 }
 
 // modeFault says what is wrong with a file's mode or owner, if anything.
-func (r *run) modeFault(info fsys.Info) string {
-	if !r.dir.ModeIsRight(info) {
-		return fmt.Sprintf("its mode is %04o, not %04o", info.Mode.Perm(), r.dir.ModeFor(info))
+func modeFault(dir fsys.Dir, info fsys.Info) string {
+	if !dir.ModeIsRight(info) {
+		return fmt.Sprintf("its mode is %04o, not %04o", info.Mode.Perm(), dir.ModeFor(info))
 	}
-	if o := r.dir.Owner; o != nil && o.UID != 0 && info.UID == 0 {
+	if o := dir.Owner; o != nil && o.UID != 0 && info.UID == 0 {
 		return fmt.Sprintf("it belongs to root, and the cache to user %d", o.UID)
 	}
 	return ""
@@ -43,11 +43,14 @@ func (r *run) modeFault(info fsys.Info) string {
 
 // checkMode corrects a mode. Of c.info it needs only the type, unless that is a
 // regular file's.
-func (r *run) checkMode(c child) {
-	if c.info.Mode.IsRegular() && r.modeFault(c.info) == "" {
+func (r *run) checkMode(c child) { r.checkModeIn(r.dir, c) }
+
+// checkModeIn is checkMode by the modes of dir.
+func (r *run) checkModeIn(dir fsys.Dir, c child) {
+	if c.info.Mode.IsRegular() && modeFault(dir, c.info) == "" {
 		return
 	}
-	info, fault := r.lastingFault(c)
+	info, fault := lastingFault(dir, c)
 	if fault == "" {
 		return
 	}
@@ -57,8 +60,8 @@ func (r *run) checkMode(c child) {
 		return
 	}
 	// Another user's file may be beyond repair; that stops nothing else.
-	err := fsys.IgnoreAbsent(r.dir.Conform(c.name, info))
-	if now, _ := r.dir.Stat(c.name); r.dir.ModeIsRight(info) && err == nil && r.dir.Owner != nil && now.Inode == info.Inode && now.UID == info.UID {
+	err := fsys.IgnoreAbsent(dir.Conform(c.name, info))
+	if now, _ := dir.Stat(c.name); dir.ModeIsRight(info) && err == nil && dir.Owner != nil && now.Inode == info.Inode && now.UID == info.UID {
 		return // This root may not give files away.
 	}
 	f.Repaired = err == nil
@@ -66,30 +69,30 @@ func (r *run) checkMode(c child) {
 }
 
 // lastingFault is modeFault of c as it is now, once its maker is done with it.
-func (r *run) lastingFault(c child) (fsys.Info, string) {
+func lastingFault(dir fsys.Dir, c child) (fsys.Info, string) {
 	for ; ; time.Sleep(modeWait / 100) {
-		info, err := r.dir.Stat(c.name)
-		if err != nil || info.Mode.Type() != c.info.Mode.Type() || r.modeFault(info) == "" {
+		info, err := dir.Stat(c.name)
+		if err != nil || info.Mode.Type() != c.info.Mode.Type() || modeFault(dir, info) == "" {
 			return info, ""
 		}
-		if r.inTheMaking(child{c.name, info}) {
+		if inTheMaking(dir, child{c.name, info}) {
 			continue
 		}
 		// Its maker may have set the mode and filled it since the first look.
-		if now, err := r.dir.Stat(c.name); err == nil && now.Mode == info.Mode && now.UID == info.UID {
-			return info, r.modeFault(info)
+		if now, err := dir.Stat(c.name); err == nil && now.Mode == info.Mode && now.UID == info.UID {
+			return info, modeFault(dir, info)
 		}
 	}
 }
 
 // inTheMaking reports whether c's maker may be about to set its mode: it is new
 // and empty, and has what a process's own umask could leave of the right mode.
-func (r *run) inTheMaking(c child) bool {
-	if time.Since(time.Unix(0, c.info.ChangeTime)).Abs() > modeWait || c.info.Mode.Perm()&^r.dir.ModeFor(c.info) != 0 {
+func inTheMaking(dir fsys.Dir, c child) bool {
+	if time.Since(time.Unix(0, c.info.ChangeTime)).Abs() > modeWait || c.info.Mode.Perm()&^dir.ModeFor(c.info) != 0 {
 		return false
 	}
 	if !c.info.Mode.IsDir() {
 		return c.info.Size == 0
 	}
-	return !errors.Is(r.dir.List(c.name, false, func(string, fsys.Info) error { return fs.SkipAll }), fs.SkipAll)
+	return !errors.Is(dir.List(c.name, false, func(string, fsys.Info) error { return fs.SkipAll }), fs.SkipAll)
 }

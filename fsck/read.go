@@ -20,6 +20,9 @@ type reading struct {
 	// header has a version if it is sound.
 	header entry.Header
 	damage error
+	// value is the bare value that the header calls for, unless noValue says that it is gone.
+	value   child
+	noValue bool
 	// unreadable is set if this user may not open the file.
 	unreadable error
 }
@@ -69,19 +72,27 @@ func (w *walk) readFile(r *reading) error {
 	if r.info, err = f.Stat(); err != nil {
 		return errors.Join(err, f.Close())
 	}
+	defer f.Close()
+	touched := func() bool { return !r.header.HasModTime(r.info.ModTime) && !w.IfDue }
 	var value *entry.Value
-	if value, r.header, err = entry.OpenValue(keepOpen{f}, entry.Name{}); err == nil {
-		touched := !r.header.HasModTime(r.info.ModTime) && !w.IfDue
-		if touched || w.Verify {
-			_, err = value.CopyTo(cancellable{w.ctx})
-		}
-		// The right time spares the next run this read.
-		if touched && err == nil && !w.DryRun && f.SetModTime(r.header.ModTime()) == nil {
-			r.info, err = f.Stat()
-		}
+	if value, r.header, err = entry.OpenValue(keepOpen{f}, entry.Name{}); errors.Is(err, entry.ErrBare) {
+		err = w.readValue(r)
+	} else if err == nil && (touched() || w.Verify) {
+		_, err = value.CopyTo(cancellable{w.ctx})
 	}
-	_ = f.Close()
+	// The right time spares the next run this read.
+	if err == nil && touched() && !w.DryRun && f.SetModTime(r.header.ModTime()) == nil {
+		r.info, err = f.Stat()
+	}
 	return err
+}
+
+// files returns those that were looked at.
+func (r *reading) files() []child {
+	if r.value.name == "" {
+		return []child{r.child}
+	}
+	return []child{r.child, r.value}
 }
 
 type keepOpen struct{ fsys.File }

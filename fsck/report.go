@@ -7,7 +7,7 @@ type Kind string
 
 // The kinds of finding, and what a run does about each.
 const (
-	// Missing is an indexed entry whose file is gone. It is dropped from the index.
+	// Missing is an entry whose file, or bare value, is gone. It is dropped.
 	Missing Kind = "missing"
 	// Unindexed is an entry file that the index lacks. It is adopted.
 	Unindexed Kind = "unindexed"
@@ -39,7 +39,8 @@ const (
 	// BadLayout is a missing CACHEDIR.TAG, or a change of depth that was
 	// interrupted. It is completed.
 	BadLayout Kind = "bad_layout"
-	// Leftover is a dead process's temporary file or lock. It is removed.
+	// Leftover is a dead process's temporary file, lock or pins, or a bare value
+	// that no entry has. It is removed.
 	Leftover Kind = "leftover"
 	// WrongMode is a mode that differs from what the cache's umask gives, or
 	// a file of root's in another user's cache. It is corrected.

@@ -60,6 +60,8 @@ func (w *walk) search(dir string, level, end int) error {
 		}
 		if _, ok := w.atHome(c, base); ok {
 			return w.ctx.Err()
+		} else if _, ok := w.valueAtHome(c, base); ok {
+			return w.ctx.Err()
 		}
 		return w.stranger(c)
 	})
@@ -67,9 +69,13 @@ func (w *walk) search(dir string, level, end int) error {
 
 // stranger takes up something that is not where the tree would have it.
 func (w *walk) stranger(c child) error {
-	switch {
+	switch id, _, isValue := tree.ParseValue(path.Base(c.name)); {
 	case tree.IsLitter(path.Base(c.name)), len(c.name) > maxStrayPath:
 		w.foreign(c)
+	case c.info.Mode.IsRegular() && isValue:
+		if w.strayValues = append(w.strayValues, strayValue{c, id}); len(w.strayValues) == batchSize {
+			return w.flushStrays()
+		}
 	case c.info.Mode.IsRegular():
 		if w.strays = append(w.strays, stray{c.name, c.name}); len(w.strays) == batchSize {
 			return w.flushStrays()
@@ -137,7 +143,7 @@ func (w *walk) flushStrays() error {
 		switch file, err := w.read(s.name); {
 		case err != nil:
 			return err
-		case file.exists && file.damage == nil && file.unreadable == nil:
+		case file.exists && file.damage == nil && file.unreadable == nil && !file.noValue:
 			file.header.Meta = nil
 			sound, held = append(sound, candidate{s, file}), held+file.header.Memory()
 		case file.exists:
@@ -153,12 +159,17 @@ func (w *walk) flushStrays() error {
 	if err := w.adopt(sound); err != nil {
 		return err
 	}
+	for _, value := range w.strayValues {
+		if err := w.placeValue(value); err != nil {
+			return err
+		}
+	}
 	for _, dir := range w.emptied {
 		if !w.DryRun {
 			_ = w.dir.RemoveDir(dir) // What is left in it has been reported.
 		}
 	}
-	w.strays, w.emptied = nil, nil
+	w.strays, w.strayValues, w.emptied = nil, nil, nil
 	return nil
 }
 
@@ -195,13 +206,21 @@ func (w *walk) unsoundStray(file reading) {
 		w.foreign(file.child)
 		return
 	}
+	if file.noValue {
+		file.damage = errors.New("its value's file is not beside it")
+	}
 	// The index does not count it, and its failure stops nothing else.
 	_ = w.fix(about(Damaged, file.name, file.header.Name, file.damage.Error()), func() error {
-		to := quarantineName(file.header.ID())
-		if err := w.dir.Move(file.name, to); err != nil {
-			return err
+		for _, c := range file.files() {
+			if path.Dir(c.name) != path.Dir(file.name) || !c.info.Mode.IsRegular() {
+				continue
+			}
+			to := quarantineName(file.header.ID())
+			if err := errors.Join(w.dir.Move(c.name, to), w.dir.Conform(to, c.info)); err != nil {
+				return err
+			}
 		}
-		return w.dir.Conform(to, file.info)
+		return nil
 	})
 }
 
@@ -210,9 +229,9 @@ var errInTheWay = fmt.Errorf("something that fcache did not make is in its place
 // planStray adopts a sound file, unless its key has an entry as new.
 func (w *walk) planStray(s subject, c candidate) (*plan, error) {
 	file := c.file
-	if w.differs(file.child) {
+	if slices.ContainsFunc(file.files(), w.differs) {
 		var err error
-		if file, err = w.read(c.name); err != nil || !file.exists || file.damage != nil || file.header.ID() != s.id {
+		if file, err = w.read(c.name); err != nil || !file.exists || file.damage != nil || file.noValue || file.header.ID() != s.id {
 			return nil, err
 		}
 	}
@@ -222,7 +241,7 @@ func (w *walk) planStray(s subject, c candidate) (*plan, error) {
 	}
 	if s.forecast.known {
 		home.header.Created, home.unreadable = s.forecast.created, nil
-	} else if home.exists && home.unreadable == nil && (home.damage != nil || home.header.ID() != s.id) {
+	} else if home.exists && home.unreadable == nil && (home.damage != nil || home.noValue || home.header.ID() != s.id) {
 		p, err := w.planEntry(s)
 		if p == nil {
 			p = &plan{quiet: true} // A writer has just replaced it.
@@ -230,7 +249,7 @@ func (w *walk) planStray(s subject, c candidate) (*plan, error) {
 		p.again = true
 		return p, err
 	}
-	p := &plan{Finding: about(Misplaced, c.found, file.header.Name, "it belongs at "+home.name), seen: []child{file.child, home.child}}
+	p := &plan{Finding: about(Misplaced, c.found, file.header.Name, "it belongs at "+home.name), seen: append(file.files(), home.child)}
 	switch {
 	case home.unreadable != nil:
 		p.first = func() error { return home.unreadable }
@@ -238,12 +257,21 @@ func (w *walk) planStray(s subject, c candidate) (*plan, error) {
 		p.first = func() error { return errInTheWay }
 	case home.header.Created >= file.header.Created:
 		p.Kind, p.Detail = Duplicate, "its key has an entry that is at least as new"
-		p.first = func() error { return w.dir.Remove(file.name) }
+		p.first = func() error {
+			err := w.dir.Remove(file.name)
+			if err == nil && file.value.name != "" && file.value.name != home.value.name {
+				err = w.dir.Remove(file.value.name)
+			}
+			return err
+		}
 	default:
-		p.change = &txn.Change{Record: recordOf(file.header, s.record), Place: func(dir fsys.Dir, home string) error { return dir.Move(file.name, home) }}
+		p.change = &txn.Change{Record: recordOf(file.header, s.record), Place: moveHome(file)}
 		p.first = func() error {
 			if !w.healing() {
 				_ = w.dir.Conform(file.name, file.info) // Another user's file is adopted all the same.
+				if file.header.Mode != 0 {
+					_ = w.dir.ForValue(file.header.Mode).Conform(file.value.name, file.value.info)
+				}
 			}
 			return nil
 		}

@@ -136,6 +136,7 @@ type walk struct {
 	// suspectBytes is the most that their headers can take.
 	suspectBytes int64
 	strays       []stray
+	strayValues  []strayValue
 	emptied      []string // stray directories, to be removed once the strays are gone
 }
 

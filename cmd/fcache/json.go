@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strconv"
 	"time"
@@ -67,6 +68,7 @@ type entryJSON struct {
 	Tags       []string   `json:"tags"`
 	TagsBase64 [][]byte   `json:"tags_base64,omitempty"`
 	MetaBase64 []byte     `json:"meta_base64,omitempty"`
+	FileMode   string     `json:"file_mode,omitempty"`
 	Path       string     `json:"path"`
 	PathBase64 []byte     `json:"path_base64,omitempty"`
 }
@@ -80,6 +82,9 @@ func newEntryJSON(info filecache.Info) entryJSON {
 		Tags:     append([]string{}, info.Tags...),
 		Path:     info.Path, PathBase64: lossless(info.Path),
 		MetaBase64: info.Meta,
+	}
+	if info.Mode != 0 {
+		e.FileMode = fmt.Sprintf("%04o", info.Mode)
 	}
 	if !info.Expires.IsZero() {
 		e.Expires = new(info.Expires.UTC())

@@ -14,6 +14,7 @@ var commands = []*command{
 	incrCommand,
 	runCommand,
 	fetchCommand,
+	gocacheprogCommand,
 	initCommand,
 	configCommand,
 	statsCommand,

@@ -76,6 +76,9 @@ func (a *app) printInfo(info filecache.Info) {
 	if len(info.Meta) > 0 {
 		t.add("metadata", human.Short(string(info.Meta), 200))
 	}
+	if info.Mode != 0 {
+		t.add("as file", fmt.Sprintf("%04o", info.Mode))
+	}
 	t.add("path", human.Text(info.Path))
 	t.flush()
 }

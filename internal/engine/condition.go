@@ -34,6 +34,9 @@ func IfVersion(v uint64) Condition {
 		if err == nil {
 			value, _, err = entry.OpenValue(f, old.Name)
 		}
+		if errors.Is(err, entry.ErrBare) {
+			value, err = openBare(tx.Root, old)
+		}
 		if err == nil {
 			_ = value.Close()
 			return ErrConflict

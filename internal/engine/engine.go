@@ -5,6 +5,7 @@
 //   - wait: a call has one deadline for all that it waits for;
 //   - layout: the directory is a cache, with these settings and locks;
 //   - draft: a file is whole before it is put in its place;
+//   - pins: a file stays while its path is in use;
 //   - txn: under the write lock, the tree and the journal agree;
 //   - evict: the right entries go next, and none in vain;
 //   - upkeep: no caller waits for housekeeping.
@@ -20,6 +21,7 @@ import (
 
 	"github.com/fcache/fcache/internal/engine/evict"
 	"github.com/fcache/fcache/internal/engine/layout"
+	"github.com/fcache/fcache/internal/engine/pins"
 	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/upkeep"
 	"github.com/fcache/fcache/internal/engine/wait"
@@ -55,6 +57,8 @@ type Engine struct {
 	background *upkeep.Background
 	jobs       struct{ hits, fold, lateFold, resync, trim, sweep, readAhead, times, fresh upkeep.Job }
 
+	pins       pins.Keeper
+	pinned     atomic.Bool // it has made a pin
 	proofs     entry.Proofs
 	clock      atomic.Int64
 	loadsNoted atomic.Bool  // the journal was last seen with journal.Loads set
@@ -68,7 +72,7 @@ func Open(ctx context.Context, dir string, o Options) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &Engine{Root: root, opts: o}
+	e := &Engine{Root: root, opts: o, pins: pins.Keeper{Root: root}}
 	e.victims = evict.New(root, &e.hits, func(want evict.WindowError) {
 		e.background.Start(&e.jobs.readAhead, "read ahead in the index", func(ctx context.Context) error { return e.victims.Load(ctx, want) })
 	})

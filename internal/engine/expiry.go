@@ -21,7 +21,7 @@ func ExpiryAfter(ttl time.Duration) int64 {
 }
 
 // SetExpiry stores a copy of a live entry with another expiry, as an entry's
-// file is never changed in place.
+// file is never changed in place. A bare value stays, and gets a new header.
 func (e *Engine) SetExpiry(ctx context.Context, name entry.Name, expires int64) error {
 	ctx, err := e.Limit(ctx), ErrConflict
 	for errors.Is(err, ErrConflict) {
@@ -46,9 +46,14 @@ func (e *Engine) copyWithExpiry(ctx context.Context, name entry.Name, expires in
 	}
 	h := old
 	h.Expires, d.retimed = expires, true
-	d.Expect(&h)
-	d.ExpectSize(h.Size)
-	if _, err := value.CopyTo(d); errors.Is(err, entry.ErrDamaged) {
+	if h.Mode != 0 {
+		d.file.KeepValue()
+	} else {
+		d.Expect(&h)
+		d.ExpectSize(h.Size)
+		_, err = value.CopyTo(d)
+	}
+	if errors.Is(err, entry.ErrDamaged) {
 		return e.ReadError(d.id, err)
 	} else if err != nil {
 		return err

@@ -57,7 +57,7 @@ func (d *Draft) writeWhole(h *entry.Header, value []byte) (err error) {
 	// A sync of the directory need not cover an unnamed file's new count of links. And
 	// it would outlive a removal of the cache, which an NFS lock does not notice.
 	e := d.e
-	d.file = draft.Of(d.conf.Dir, value, e.Root.Volume.Unnamed && !e.opts.Sync && d.conf.Lock != lockmode.NFS && !e.needsNames.Load())
+	d.file = draft.Of(d.conf.Dir, value, h.Mode == 0 && e.Root.Volume.Unnamed && !e.opts.Sync && d.conf.Lock != lockmode.NFS && !e.needsNames.Load())
 	if err := d.finish(h); err != nil {
 		return err
 	}
@@ -95,7 +95,7 @@ func (d *Draft) install(c *call, tx *txn.Tx, cond Condition) error {
 		err = cond(tx, old.Header)
 	}
 	if d.conf = tx.Conf; err == nil { // The settings may have changed meanwhile.
-		err = d.fits(d.file.Size)
+		err = d.fits(d.record.Size)
 	}
 	if err == nil {
 		err = d.file.Conform(tx.Conf.Dir)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/system/fsys"
@@ -15,7 +16,7 @@ const maxStale = 5
 
 // reading runs read on an entry's file, and turns its errors into the cache's.
 func (e *Engine) reading(id entry.ID, read func(fsys.File) error) error {
-	for range maxStale {
+	for stale := 0; stale < maxStale; {
 		f, err := e.Root.OpenEntry(id)
 		if err == nil {
 			err = read(f)
@@ -23,15 +24,48 @@ func (e *Engine) reading(id entry.ID, read func(fsys.File) error) error {
 		switch {
 		case err == nil:
 			return nil
+		case errors.Is(err, errReplaced):
 		case fsys.Absent(err):
 			return ErrNotFound
 		case errors.Is(err, entry.ErrUnwanted):
 			return ErrExpired
 		case !fsys.Stale(err):
 			return e.ReadError(id, err)
+		default:
+			stale++
 		}
 	}
 	return ErrNotFound
+}
+
+// errReplaced says that a bare value has gone because its header has.
+var errReplaced = errors.New("the entry was replaced while it was opened")
+
+func openBare(root *layout.Root, h *entry.Header) (*entry.Value, error) {
+	f, err := root.OpenBare(h.ID(), h.Version)
+	if err != nil {
+		return nil, err
+	}
+	return entry.OpenBare(f, *h)
+}
+
+// followHeader opens the bare value of a header that was read with no lock.
+func (e *Engine) followHeader(h entry.Header) (*entry.Value, error) {
+	v, err := openBare(e.Root, &h)
+	if !fsys.Absent(err) {
+		return v, err
+	}
+	f, openErr := e.Root.OpenEntry(h.ID())
+	if openErr != nil {
+		return nil, openErr
+	}
+	defer f.Close()
+	if now, readErr := entry.ReadHeader(f, h.Name); readErr != nil {
+		return nil, readErr
+	} else if now.Version != h.Version {
+		return nil, errReplaced
+	}
+	return nil, err
 }
 
 // ReadError explains an error that came from reading an entry's file.
@@ -53,7 +87,14 @@ func (e *Engine) ReadError(id entry.ID, err error) error {
 func (e *Engine) Read(id entry.ID, name entry.Name, brief bool, accept func(entry.Header) bool) (h entry.Header, value []byte, err error) {
 	err = e.reading(id, func(f fsys.File) (err error) {
 		h, value, err = entry.ReadAll(f, name, brief, accept)
-		_ = f.Close()
+		if _ = f.Close(); !errors.Is(err, entry.ErrBare) {
+			return err
+		}
+		v, err := e.followHeader(h)
+		if err == nil {
+			value, err = v.ReadAll()
+			_ = v.Close()
+		}
 		return err
 	})
 	return h, value, err
@@ -63,7 +104,10 @@ func (e *Engine) Read(id entry.ID, name entry.Name, brief bool, accept func(entr
 // with an error. It counts nothing.
 func (e *Engine) OpenValue(id entry.ID, name entry.Name) (v *entry.Value, h entry.Header, err error) {
 	err = e.reading(id, func(f fsys.File) (err error) {
-		if v, h, err = entry.OpenValue(f, name); err == nil {
+		if v, h, err = entry.OpenValue(f, name); errors.Is(err, entry.ErrBare) {
+			v, err = e.followHeader(h)
+		}
+		if err == nil {
 			v.Proofs = &e.proofs
 		}
 		return err

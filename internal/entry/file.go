@@ -60,6 +60,12 @@ func readHead(f fsys.File, buf []byte, likely Name, brief bool) (head, error) {
 // check holds the file's length against the header, and a value that was read
 // whole against its checksum. Only then is h.Size trusted.
 func (h *head) check(f fsys.File) error {
+	if h.Mode != 0 {
+		if len(h.rest) > 0 || !h.whole && !endsAt(f, h.Len) {
+			return damaged("something follows its header")
+		}
+		return ErrBare
+	}
 	size := int64(len(h.rest))
 	if !h.whole {
 		info, err := f.Stat()
@@ -75,6 +81,15 @@ func (h *head) check(f fsys.File) error {
 		return errValueSum
 	}
 	return nil
+}
+
+func endsAt(f fsys.File, end int64) bool {
+	n, _ := f.ReadAt(make([]byte, 1), end)
+	return n == 0
+}
+
+func tooLargeForMemory(size int64) error {
+	return fmt.Errorf("a value of %d bytes does not fit in memory here; stream it", size)
 }
 
 var (
@@ -114,7 +129,7 @@ func ReadAll(f fsys.File, want Name, brief bool, accept func(Header) bool) (Head
 		return h.Header, bytes.Clone(h.rest), nil
 	}
 	if h.Size > math.MaxInt {
-		return h.Header, nil, fmt.Errorf("a value of %d bytes does not fit in memory here; stream it", h.Size)
+		return h.Header, nil, tooLargeForMemory(h.Size)
 	}
 	value := make([]byte, h.Size)
 	done := copy(value, h.rest)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"io/fs"
 	"math"
 	"strconv"
 	"time"
@@ -46,6 +47,9 @@ type Header struct {
 	Created int64
 	Expires int64 // 0 is never
 	Stale   int64 // how long after Expires the entry is kept
+	// Mode, unless 0, says that the value is a bare file beside the header, and its
+	// permissions before the cache's umask.
+	Mode    fs.FileMode
 	Tags    []string
 	Meta    []byte
 	Sources string // a digest of the state of the files it was made from
@@ -92,6 +96,14 @@ func (h *Header) Same(o *Header) bool {
 	return h.Version == o.Version && h.Expires == o.Expires && h.Size == o.Size && h.Len == o.Len
 }
 
+// FileSize returns the length of the file that the header is in.
+func (h *Header) FileSize() int64 {
+	if h.Mode != 0 {
+		return h.Len
+	}
+	return h.Len + h.Size
+}
+
 // ModTime returns the modification time that the entry's file is given, so
 // that stat alone tells an edited or swapped file. It is within a millisecond
 // of Created, and differs for copies that differ only in their expiry.
@@ -123,6 +135,9 @@ func (h *Header) Encode(buf []byte, room int64) []byte {
 	}
 	if h.Stale != 0 {
 		b = strconv.AppendInt(append(b, "\nstale-ns "...), h.Stale, 10)
+	}
+	if h.Mode != 0 {
+		b = strconv.AppendUint(append(b, "\nfile "...), uint64(h.Mode), 8)
 	}
 	for _, tag := range h.Tags {
 		b = Escape(append(b, "\ntag "...), tag)
@@ -200,6 +215,8 @@ func Parse(b []byte, likely Name, brief bool) (Header, error) {
 			h.Expires = f.time(value)
 		case "stale-ns":
 			h.Stale = f.decimal(value)
+		case "file":
+			h.Mode = f.mode(value)
 		case "tag", "meta", "sources":
 			if !brief {
 				h.parseDetail(&f, name, value)

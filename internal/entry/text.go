@@ -1,6 +1,10 @@
 package entry
 
-import "time"
+import (
+	"io/fs"
+	"strconv"
+	"time"
+)
 
 const hexDigits = "0123456789abcdef"
 
@@ -61,6 +65,12 @@ func (f *fields) decimal(b []byte) int64 {
 	}
 	f.bad = f.bad || len(b) == 0 || len(b) > 19 || int64(v) < 0
 	return int64(v)
+}
+
+func (f *fields) mode(b []byte) fs.FileMode {
+	mode, err := strconv.ParseUint(string(b), 8, 32)
+	f.bad = f.bad || err != nil || ValueMode(fs.FileMode(mode)) != fs.FileMode(mode)
+	return fs.FileMode(mode)
 }
 
 func (f *fields) unescape(dst, b []byte) []byte {

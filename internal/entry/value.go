@@ -19,8 +19,9 @@ type Value struct {
 	// Proofs, if set, spares the check of a whole value that was checked lately.
 	Proofs *Proofs
 
-	file fsys.File
-	data []byte // the value, if it was read whole; then there is no file
+	file    fsys.File
+	modTime int64  // of a bare value's file
+	data    []byte // the value, if it was read whole; then there is no file
 
 	mu     sync.Mutex
 	summed int64 // how much of the value sum covers
@@ -59,6 +60,14 @@ func MemoryValue(h Header, data []byte) *Value {
 // from h.Len on. It takes f over.
 func WrittenValue(h Header, f fsys.File) *Value { return &Value{Header: h, file: f, sound: true} }
 
+// start returns where the value starts in its file.
+func (v *Value) start() int64 {
+	if v.Mode != 0 {
+		return 0
+	}
+	return v.Len
+}
+
 // ReadAt implements io.ReaderAt. Set streaming if the caller goes on to read
 // the rest in order, and so will hear of damage that shows only at the end.
 func (v *Value) ReadAt(p []byte, off int64, streaming bool) (int, error) {
@@ -74,7 +83,7 @@ func (v *Value) ReadAt(p []byte, off int64, streaming bool) (int, error) {
 	}
 	done, err := v.readUnproven(p, off, streaming)
 	if err == nil && !done {
-		err = readFull(v.file, p, v.Len+off)
+		err = readFull(v.file, p, v.start()+off)
 	}
 	if err != nil {
 		return 0, err
@@ -101,7 +110,7 @@ func (v *Value) readUnproven(p []byte, off int64, streaming bool) (done bool, er
 
 // advance reads the next part of the value into p.
 func (v *Value) advance(p []byte) error {
-	if v.err = readFull(v.file, p, v.Len+v.summed); v.err != nil {
+	if v.err = readFull(v.file, p, v.start()+v.summed); v.err != nil {
 		return v.err
 	}
 	v.sum, v.summed = Checksum(v.sum, p), v.summed+int64(len(p))

@@ -2,6 +2,7 @@ package journal
 
 import (
 	"encoding/binary"
+	"io/fs"
 	"math"
 
 	"github.com/fcache/fcache/internal/entry"
@@ -19,7 +20,8 @@ const BlockSize = 4096
 
 // TotalsOf returns the room that one entry takes.
 func TotalsOf(h *entry.Header) Totals {
-	return Totals{1, h.Size, (h.Len + h.Size + BlockSize - 1) / BlockSize * BlockSize}
+	blocks := func(n int64) int64 { return (n + BlockSize - 1) / BlockSize * BlockSize }
+	return Totals{1, h.Size, blocks(h.FileSize()) + blocks(h.Len+h.Size-h.FileSize())}
 }
 
 // Plus returns t + o.
@@ -42,6 +44,10 @@ type Record struct {
 	Used int64
 }
 
+// fieldsMark, plus their count, comes before the fields that format 2 adds to a record.
+// A reader of format 1 fails on it, as no namespace is so long.
+const fieldsMark = 1 << 20
+
 // Append appends the record's encoding, in which Used is the first 8 bytes.
 func (r *Record) Append(b []byte) []byte {
 	b = binary.LittleEndian.AppendUint64(b, uint64(r.Used))
@@ -49,6 +55,9 @@ func (r *Record) Append(b []byte) []byte {
 	b = binary.LittleEndian.AppendUint64(b, r.Version)
 	for _, n := range [...]int64{r.Len, r.Size, r.Expires, r.Stale} {
 		b = binary.AppendUvarint(b, uint64(n))
+	}
+	if r.Mode != 0 {
+		b = binary.AppendVarint(binary.AppendUvarint(b, fieldsMark+1), int64(r.Mode))
 	}
 	b = appendString(appendString(b, r.Namespace), r.Key)
 	for _, tag := range r.Tags {
@@ -64,6 +73,13 @@ func ParseRecord(b []byte, brief bool) (Record, error) {
 	var r Record
 	r.Used, r.Created, r.Version = int64(d.fixed()), int64(d.fixed()), d.fixed()
 	r.Len, r.Size, r.Expires, r.Stale = d.natural(), d.natural(), d.natural(), d.natural()
+	if count, n := binary.Uvarint(d.rest); count > fieldsMark {
+		d.rest = d.rest[n:]
+		r.Mode = fs.FileMode(d.signed())
+		for i := uint64(fieldsMark + 1); i < count && d.err == nil; i++ {
+			d.signed() // A later release's.
+		}
+	}
 	if !brief {
 		r.Namespace, r.Key = string(d.bytes()), string(d.bytes())
 		for len(d.rest) > 0 {

@@ -23,6 +23,7 @@ const (
 	Temp       = fsys.TempDir
 	Trash      = "trash"
 	Quarantine = "quarantine"
+	Pins       = "pins"
 	// RootTemp starts the name of a temporary file in the root itself, where
 	// the settings are drafted before there is anywhere else.
 	RootTemp = ".fcache-"
@@ -43,7 +44,7 @@ const (
 )
 
 // Dirs lists the directories in the root.
-var Dirs = []string{Data, Index, Locks, Loads, Temp, Trash, Quarantine}
+var Dirs = []string{Data, Index, Locks, Loads, Temp, Trash, Quarantine, Pins}
 
 // MaxDepth is the most levels that the tree can have.
 const MaxDepth = 6

@@ -47,8 +47,8 @@ func Remove(ctx context.Context, d fsys.Dir, dir, keep string) (failure error) {
 		if keep != "" {
 			kept += "/" + name
 		}
-		switch _, isEntry := entry.ParseID(name); {
-		case isEntry && info.Mode.IsRegular():
+		switch {
+		case IsEntryFile(name) && info.Mode.IsRegular():
 			failure = cmp.Or(failure, fsys.IgnoreAbsent(d.Remove(child)))
 		case IsLevel(name) && info.Mode.IsDir():
 			failure = cmp.Or(failure, Remove(ctx, d, child, kept))
@@ -61,4 +61,23 @@ func Remove(ctx context.Context, d fsys.Dir, dir, keep string) (failure error) {
 	})
 	_ = d.RemoveDir(dir) // It may hold what is not ours.
 	return cmp.Or(fsys.IgnoreAbsent(err), failure)
+}
+
+// RemoveAll removes a file, or a directory with whatever is in it. It goes on past
+// what cannot be removed, and returns the first failure.
+func RemoveAll(d fsys.FS, name string) (failure error) {
+	info, err := d.Stat(name)
+	if err == nil && !info.Mode.IsDir() {
+		err = d.Remove(name)
+	} else if err == nil {
+		if info.Mode.Perm()&0o700 != 0o700 {
+			_ = d.Chmod(name, info.Mode|0o700) // The removal tells if that mattered.
+		}
+		err = d.List(name, false, func(base string, _ fsys.Info) error {
+			failure = cmp.Or(failure, RemoveAll(d, name+"/"+base))
+			return nil
+		})
+		err = cmp.Or(err, failure, d.RemoveDir(name))
+	}
+	return fsys.IgnoreAbsent(err)
 }

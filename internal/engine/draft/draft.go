@@ -42,7 +42,8 @@ type Draft struct {
 	unnamed fsys.Unnamed // the file, until it has a name
 	room    int64        // for the header, before the value
 	held    []byte       // the end of the value, not in the file yet
-	beat    *heartbeat
+	beat    *Heartbeat
+	bare    *bare // if the header has a file of its own
 }
 
 // Of returns the draft of a whole value, which it does not change.
@@ -53,7 +54,9 @@ func Of(dir fsys.Dir, value []byte, noName bool) Draft {
 // Expect makes room for a header like h, unless the file is begun. A header
 // that outgrows its room costs a copy of the value.
 func (d *Draft) Expect(h *entry.Header) {
-	if d.file == nil {
+	if d.file == nil && h.Mode != 0 {
+		d.room = 0
+	} else if d.file == nil {
 		like := *h
 		like.Expires = entry.Never
 		like.Encode(nil, 0)
@@ -127,7 +130,7 @@ func (d *Draft) spill() error {
 		if err := d.create(); err != nil {
 			return err
 		}
-		d.beat = startHeartbeat(d.file)
+		d.beat = StartHeartbeat(d.file, BeatInterval)
 	}
 	err := d.file.WriteAt(d.held, d.Offset()-int64(len(d.held)))
 	if err == nil {
@@ -139,12 +142,20 @@ func (d *Draft) spill() error {
 // Finish completes the file with the header h, in which it fills in the lengths
 // and the checksum. If it fails, CopyTo may still get the value back.
 func (d *Draft) Finish(h *entry.Header, sync bool) error {
+	if h.Mode != 0 {
+		return d.finishBare(h, sync)
+	}
 	h.Size, h.Sum = d.Size, d.Sum
 	if err := d.writeHeader(h); err != nil {
 		return err
 	}
-	d.beat.stop()
-	_ = d.file.SetModTime(h.ModTime()) // Without it, fsck only has more to read.
+	return d.stamp(h.ModTime(), sync)
+}
+
+// stamp gives a complete file its time.
+func (d *Draft) stamp(modTime int64, sync bool) error {
+	d.beat.Stop()
+	_ = d.file.SetModTime(modTime) // Without it, there is only more to read.
 	if sync {
 		return d.file.Sync()
 	}
@@ -166,17 +177,25 @@ func (d *Draft) writeHeader(h *entry.Header) error {
 			return d.file.WriteAt(append(header, d.held...), 0)
 		}
 	} else if h.Len > d.room {
-		wider := Draft{Dir: d.Dir, Sum: d.Sum, room: h.Len}
-		defer wider.Discard()
-		if err := d.CopyTo(&wider); err != nil {
+		if err := d.moveTo(h.Len); err != nil {
 			return err
 		}
-		*d, wider = wider, *d
 	}
 	if err := d.spill(); err != nil {
 		return err
 	}
 	return d.file.WriteAt(header, 0)
+}
+
+// moveTo copies the value to a new file, which has room for a header of another length.
+func (d *Draft) moveTo(room int64) error {
+	other := Draft{Dir: d.Dir, Sum: d.Sum, room: room}
+	defer other.Discard()
+	err := d.CopyTo(&other)
+	if err == nil {
+		*d, other = other, *d
+	}
+	return err
 }
 
 // CopyTo writes the value so far to w, and fails if the disk has not kept it.

@@ -30,7 +30,12 @@ func (d *Draft) OpenValue(h entry.Header, sync bool) (*entry.Value, error) {
 // Seal has a finished draft report what a close would, and leaves it locked. It is
 // called once.
 func (d *Draft) Seal() error {
-	if d.unnamed != nil || d.Dir.Disk {
+	if d.bare != nil {
+		// Its file is closed in any case, as none that is open to write can be run.
+		if err := d.bare.header.Seal(); err != nil || d.bare.inPlace {
+			return err
+		}
+	} else if d.unnamed != nil || d.Dir.Disk {
 		return nil
 	}
 	err := d.file.Close()
@@ -40,6 +45,11 @@ func (d *Draft) Seal() error {
 
 // Check fails if a sealed draft's file is not there.
 func (d *Draft) Check() error {
+	if d.bare != nil {
+		if err := d.bare.header.Check(); err != nil || d.bare.inPlace {
+			return err
+		}
+	}
 	_, err := d.Dir.Stat(d.temp)
 	return err
 }
@@ -48,6 +58,10 @@ func (d *Draft) Check() error {
 func (d *Draft) Conform(dir fsys.Dir) (err error) {
 	switch {
 	case dir.Umask == d.Dir.Umask:
+	case d.bare != nil:
+		if err = d.bare.header.Conform(dir); err == nil && !d.bare.inPlace {
+			err = dir.Chmod(d.temp, dir.ForValue(d.bare.mode).FileMode())
+		}
 	case d.unnamed != nil:
 		err = d.unnamed.Chmod(dir.FileMode())
 	default:
@@ -64,8 +78,16 @@ func (d *Draft) Conform(dir fsys.Dir) (err error) {
 // Renaming over a file makes ext4 and btrfs start to write the new one out, and frees
 // the old one's blocks, all under the lock. With swap set the two change places
 // instead, and the old one is left for Discard.
-func (d *Draft) Place(home string, taken, swap bool) (err error) {
-	if !d.Dir.Disk && d.file != nil { // On SMB its lock would fail the entry's readers.
+func (d *Draft) Place(home string, taken, swap bool) error {
+	if d.bare != nil {
+		return d.placeBare(home, taken, swap)
+	}
+	return d.place(home, taken, swap)
+}
+
+func (d *Draft) place(home string, taken, swap bool) (err error) {
+	// The lock would fail the entry's readers on SMB, and programs lock bare values.
+	if (!d.Dir.Disk || d.bare != nil) && d.file != nil {
 		_ = d.file.Close()
 		d.file = nil
 		defer func() {
@@ -97,7 +119,10 @@ func (d *Draft) Place(home string, taken, swap bool) (err error) {
 
 // Discard removes whatever is left under the draft's name.
 func (d *Draft) Discard() {
-	d.beat.stop()
+	if d.bare != nil {
+		d.bare.header.Discard()
+	}
+	d.beat.Stop()
 	if d.file != nil {
 		_ = d.file.Close()
 	}

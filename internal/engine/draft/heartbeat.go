@@ -10,28 +10,30 @@ import (
 // BeatInterval is how often a long write touches its file, to show that it lives.
 const BeatInterval = time.Second
 
-// heartbeat touches a file until it is stopped.
-type heartbeat struct {
+// Heartbeat touches a file until it is stopped.
+type Heartbeat struct {
 	mu    sync.Mutex
 	timer *time.Timer // nil once stopped
 }
 
-func startHeartbeat(f fsys.File) *heartbeat {
-	h := &heartbeat{}
+// StartHeartbeat touches f at each interval.
+func StartHeartbeat(f fsys.File, interval time.Duration) *Heartbeat {
+	h := &Heartbeat{}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.timer = time.AfterFunc(BeatInterval, func() {
+	h.timer = time.AfterFunc(interval, func() {
 		h.mu.Lock()
 		defer h.mu.Unlock()
 		if h.timer != nil {
 			_ = f.SetModTime(time.Now().UnixNano()) // At worst the write fails, cleanly.
-			h.timer.Reset(BeatInterval)
+			h.timer.Reset(interval)
 		}
 	})
 	return h
 }
 
-func (h *heartbeat) stop() {
+// Stop ends the touching. h may be nil.
+func (h *Heartbeat) Stop() {
 	if h == nil {
 		return
 	}

@@ -60,6 +60,12 @@ func (r *Root) removeContents() error {
 			}
 			return nil
 		}),
+		r.FS.List(tree.Pins, false, func(name string, info fsys.Info) error {
+			if isTemp(name) && info.Mode.IsDir() {
+				return tree.RemoveAll(r.FS, tree.Pins+"/"+name)
+			}
+			return nil
+		}),
 		r.EmptyQuarantine(time.Now(), 0),
 		r.removeFiles(tree.Temp, isTemp),
 		r.removeFiles(tree.Loads, func(name string) bool { _, ok := entry.ParseID(name); return ok }),

@@ -25,7 +25,14 @@ func (r *Root) EntryPath(id entry.ID) string {
 }
 
 // OpenEntry opens an entry's file, with no lock, also while the depth changes.
-func (r *Root) OpenEntry(id entry.ID) (f fsys.File, err error) {
+func (r *Root) OpenEntry(id entry.ID) (fsys.File, error) { return r.openAtHome(id, "") }
+
+// OpenBare is OpenEntry for a version of its bare value.
+func (r *Root) OpenBare(id entry.ID, version uint64) (fsys.File, error) {
+	return r.openAtHome(id, tree.ValueSuffix(version))
+}
+
+func (r *Root) openAtHome(id entry.ID, suffix string) (f fsys.File, err error) {
 	for {
 		c := r.Config()
 		// Files move from the old depth to the new, so the old is tried first.
@@ -33,7 +40,7 @@ func (r *Root) OpenEntry(id entry.ID) (f fsys.File, err error) {
 			if depth < 0 {
 				continue
 			}
-			name := tree.Path(id, depth)
+			name := tree.Path(id, depth) + suffix
 			c.Dir.Freshen(name)
 			if f, err = r.FS.Open(name, fsys.Read); !fsys.Absent(err) {
 				return f, err

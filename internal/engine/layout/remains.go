@@ -68,12 +68,12 @@ func ownsDir(name string) bool {
 	switch parent {
 	case ".":
 		return slices.Contains(tree.Dirs, name)
-	case tree.Trash:
+	case tree.Trash, tree.Pins:
 		return isTemp
 	case tree.Locks, tree.KeyLocks:
 		return name == tree.KeyLocks || path.Ext(base) == tree.NFSLock || path.Ext(base) == tree.LockDraft
 	}
-	return (top == tree.Data || top == tree.Trash) && tree.IsLevel(base)
+	return top == tree.Pins || (top == tree.Data || top == tree.Trash) && tree.IsLevel(base)
 }
 
 // ownsFile looks into a file whose name another program could have chosen too.
@@ -88,12 +88,15 @@ func (r *Root) ownsFile(name string, info fsys.Info) bool {
 	case tree.Tag:
 		return info.Size == 0
 	case tree.Data, tree.Trash:
-		return isTemp || isID && (info.Size == 0 || r.startsAsEntry(name))
+		_, _, isValue := tree.ParseValue(base)
+		return isTemp || isValue || isID && (info.Size == 0 || r.startsAsEntry(name))
 	case tree.Index:
 		return tree.IsIndexFile(name) && (name != tree.Database || info.Size == 0 || r.hasOwnDatabase())
 	case tree.Locks:
 		inNFSLock := parent != tree.Locks && parent != tree.KeyLocks
 		return inNFSLock || path.Ext(base) == tree.LocalLock || path.Ext(base) == tree.LockDraft
+	case tree.Pins:
+		return parent != top
 	case tree.Loads:
 		return isID
 	case tree.Quarantine:

@@ -104,7 +104,7 @@ func (r *Root) depthOfTree() (depth int, found bool) {
 				return search(dir+"/"+name, level+1)
 			}
 			if id, ok := entry.ParseID(name); ok && info.Mode.IsRegular() {
-				if h, err := readHeader(r.FS, dir+"/"+name); err == nil && h.ID() == id {
+				if h, err := ReadHeader(r.FS, dir+"/"+name); err == nil && h.ID() == id {
 					depth = level
 					return fs.SkipAll
 				}
@@ -116,7 +116,8 @@ func (r *Root) depthOfTree() (depth int, found bool) {
 	return depth, found
 }
 
-func readHeader(from fsys.FS, file string) (entry.Header, error) {
+// ReadHeader returns the header of an entry's file, wherever that lies.
+func ReadHeader(from fsys.FS, file string) (entry.Header, error) {
 	f, err := from.Open(file, fsys.Read)
 	if err != nil {
 		return entry.Header{}, err

@@ -51,6 +51,12 @@ var ErrInDoubt = errors.New("the write lock was removed, or taken over while thi
 // only, and returns a *StuckError. Whatever was not done, also if the process
 // dies, the journal comes to take back.
 func (tx *Tx) Apply(changes []Change) error {
+	if slices.ContainsFunc(changes, func(c Change) bool { return c.Record != nil && c.Record.Mode != 0 }) {
+		if err := tx.UseFormat2(); err != nil {
+			return err
+		}
+		tx.State.Flags |= journal.Values
+	}
 	st, counters := &tx.State, tx.State.Counters
 	ops := tx.ops[:0]
 	for i := range changes {
@@ -151,12 +157,7 @@ func (tx *Tx) perform(changes []Change) (missing bool, err error) {
 				continue
 			}
 		default:
-			if err = tx.MoveHome(c.ID); err == nil && c.To != "" {
-				err = tx.Conf.Dir.Move(home, c.To)
-			} else if err == nil {
-				err = c.Place(tx.Conf.Dir, home)
-			}
-			if err != nil {
+			if err := tx.replace(c, home); err != nil {
 				return missing, err
 			}
 		}
@@ -173,8 +174,33 @@ func (tx *Tx) remove(id entry.ID, home string) error {
 		return err
 	}
 	tx.Conf.Dir.Freshen(home)
+	values := tx.valuesAt(id, home, true)
 	tx.freeing.hold(tx.Conf, home)
-	return tx.Conf.Dir.Remove(home)
+	err := tx.Conf.Dir.Remove(home)
+	if fsys.IgnoreAbsent(err) == nil {
+		tx.dropValues(id, values, nil)
+	}
+	return err
+}
+
+// replace moves an entry's file aside, or puts another in its place.
+func (tx *Tx) replace(c *Change, home string) error {
+	if err := tx.MoveHome(c.ID); err != nil {
+		return err
+	}
+	values := tx.valuesAt(c.ID, home, c.Old.Positive())
+	if c.To != "" {
+		err := tx.Conf.Dir.Move(home, c.To)
+		if err == nil {
+			tx.quarantineValues(c.ID, values)
+		}
+		return err
+	}
+	err := c.Place(tx.Conf.Dir, home)
+	if err == nil {
+		tx.dropValues(c.ID, values, &c.Record.Header)
+	}
+	return err
 }
 
 // MoveHome moves an entry to the new depth while that changes, so that an entry
@@ -187,6 +213,9 @@ func (tx *Tx) MoveHome(id entry.ID) error {
 	old := tree.Path(id, c.PreviousDepth)
 	c.Dir.Freshen(old)
 	c.Dir.Freshen(c.Home(id))
+	if err := tx.moveValues(id, old); err != nil {
+		return err
+	}
 	if err := c.Dir.Move(old, c.Home(id)); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}

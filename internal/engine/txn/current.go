@@ -36,5 +36,5 @@ func (tx *Tx) Current(id entry.ID) (Current, error) {
 		return Current{}, fsys.IgnoreAbsent(err)
 	}
 	info, err := f.Stat()
-	return Current{true, &h, info.Size == h.Len+h.Size}, err
+	return Current{true, &h, info.Size == h.FileSize()}, err
 }

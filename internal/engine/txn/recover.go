@@ -102,7 +102,9 @@ func (tx *Tx) restartJournal() error {
 	}
 	switch {
 	case errors.Is(err, fs.SkipAll):
-		tx.AskResync(journal.TotalsLost|journal.IndexLost, "the journal was lost")
+		if tx.AskResync(journal.TotalsLost|journal.IndexLost, "the journal was lost"); c.Format2 {
+			tx.State.Flags |= journal.Values
+		}
 	case errors.Is(err, lockmode.ErrTimeout):
 		tx.AskResync(journal.IndexLost, "the journal was lost")
 	case err != nil:

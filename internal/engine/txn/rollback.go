@@ -63,6 +63,9 @@ func (tx *Tx) correct(ops journal.Ops, op journal.Op) journal.Ops {
 	if err != nil || actual.Exists && !actual.Whole {
 		return ops // That is for fsck, which may want the key in the index.
 	}
+	if tx.State.Has(journal.Values) {
+		tx.dropValues(op.ID, tx.findValues(op.ID, path.Dir(tx.Conf.Home(op.ID))), actual.Header)
+	}
 	if op.Kind == journal.Put {
 		claimed, _ := journal.ParseRecord(op.Record, true) // It is known to parse.
 		if actual.Exists && actual.Header.Same(&claimed.Header) {

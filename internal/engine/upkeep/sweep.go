@@ -57,7 +57,10 @@ func (w *Sweep) remove(name string) {
 	w.conf.Dir.Freshen(name)
 	_, err := w.Root.FS.Stat(name)
 	if err == nil && !w.DryRun {
-		err = w.Root.FS.Remove(name)
+		if base, ok := strings.CutPrefix(name, tree.Temp+"/"); ok {
+			err = tree.RemoveAll(w.Root.FS, tree.Pins+"/"+base)
+		}
+		err = errors.Join(err, tree.RemoveAll(w.Root.FS, name))
 	}
 	if !fsys.Absent(err) && !fsys.Stale(err) {
 		w.report(Leftover{Name: name, Err: err})

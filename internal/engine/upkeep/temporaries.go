@@ -52,7 +52,7 @@ func (w *Sweep) Temporaries() error {
 		return nil
 	}
 	err := errors.Join(w.list(tree.Temp, temp), w.list(".", inRoot))
-	if len(unlocked) > 0 {
+	if err = errors.Join(err, w.pins()); len(unlocked) > 0 {
 		time.Sleep(unlockedTime)
 	}
 	for _, name := range unlocked {
@@ -83,6 +83,22 @@ func (w *Sweep) judge(name string, maker owner.ID, info fsys.Info) (unlocked boo
 		w.watched[name] = info
 	}
 	return false
+}
+
+// pins removes those whose temporary file has gone without them.
+func (w *Sweep) pins() error {
+	return w.list(tree.Pins, func(name, base string, info fsys.Info) error {
+		maker, ours := tree.TempOwner(base)
+		if !ours || !info.Mode.IsDir() {
+			w.report(Leftover{Name: name, Foreign: true})
+			return nil
+		}
+		w.conf.Dir.Freshen(tree.Temp + "/")
+		if _, err := w.Root.FS.Stat(tree.Temp + "/" + base); fsys.Absent(err) && maker.Status() != owner.Alive {
+			w.remove(name)
+		}
+		return nil
+	})
 }
 
 // ifFree runs f if nobody has a file locked, and keeps it so meanwhile.

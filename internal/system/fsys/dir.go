@@ -24,6 +24,8 @@ type Dir struct {
 	Lenient bool
 	// NoModes says that the file system keeps none, so that any mode is right.
 	NoModes bool
+
+	valueMode fs.FileMode
 }
 
 // Freshen is called before a file that another host may have changed is used.
@@ -35,7 +37,18 @@ func (d Dir) Freshen(name string) {
 }
 
 // FileMode returns the mode of the cache's files.
-func (d Dir) FileMode() fs.FileMode { return 0o666 &^ d.Umask }
+func (d Dir) FileMode() fs.FileMode {
+	if d.valueMode != 0 && hasModes {
+		return d.valueMode &^ d.Umask
+	}
+	return 0o666 &^ d.Umask
+}
+
+// ForValue returns the Dir for a bare value, whose mode is that less the umask.
+func (d Dir) ForValue(mode fs.FileMode) Dir {
+	d.valueMode = mode
+	return d
+}
 
 // DirMode returns the mode of the cache's directories.
 func (d Dir) DirMode() fs.FileMode { return 0o777 &^ d.Umask }

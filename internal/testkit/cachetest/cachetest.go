@@ -94,6 +94,13 @@ func Walk(t testing.TB, dir string) (entries, bytes int64) {
 			t.Errorf("%s: %v", path, err)
 		}
 		entries, bytes = entries+1, bytes+int64(len(content))-h.Len
+		if h.Mode != 0 {
+			value, err := os.Stat(path + tree.ValueSuffix(h.Version))
+			if err != nil {
+				return err
+			}
+			bytes += value.Size()
+		}
 		return nil
 	})
 	if err != nil {

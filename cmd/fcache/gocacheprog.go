@@ -1,0 +1,31 @@
+package main
+
+import (
+	"os"
+	"os/signal"
+
+	"github.com/fcache/fcache/internal/app/gocache"
+)
+
+var gocacheprogCommand = &command{
+	name:    "gocacheprog",
+	summary: "be the go command's build cache",
+	details: `The go command starts it, and talks to it on standard input and output. Builds
+then keep to the cache's limits, and none is broken by what is evicted while it
+runs. The cache is created if need be, and moves to format 2.`,
+	examples: `fcache -d ~/.cache/go-fcache config max-size 10GB
+GOCACHEPROG="fcache -d $HOME/.cache/go-fcache gocacheprog" go test ./...`,
+	define: noFlags(func(a *app, _ []string) error {
+		if isTerminal(os.Stdin) {
+			return usagef(`it is for the go command to start: set GOCACHEPROG="fcache gocacheprog"`)
+		}
+		signal.Ignore(os.Interrupt) // The go command gets it too, and needs answers until it ends.
+		surviveBrokenPipe()
+		c, err := a.openWith()
+		if err != nil {
+			return err
+		}
+		server := gocache.Server{Cache: c, Log: a.logger(), Lasting: gocache.ServesGoList()}
+		return server.Serve(os.Stdin, os.Stdout)
+	}),
+}

@@ -1,0 +1,173 @@
+// Package gocache serves a cache to the go command, as its GOCACHEPROG.
+//
+// An action's output is a bare value under the key go/ACTION, with the output's ID as
+// its metadata. The go command is given pins, so no eviction breaks a build.
+package gocache
+
+import (
+	"context"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/fcache/fcache/filecache"
+)
+
+// maxBusy requests are worked on at once, which hides the waits of a slow volume.
+const maxBusy = 16
+
+// Server answers one go command.
+type Server struct {
+	Cache *filecache.Cache
+	Log   *slog.Logger
+	// Lasting gives out the entries' own paths, which outlast the go command but not an
+	// eviction. That is for one that only prints them, for another program to read.
+	Lasting bool
+
+	mu   sync.Mutex // guards the rest
+	out  *json.Encoder
+	pins []*filecache.Pin
+	// known has the answer for each action so far. The go command counts on getting what
+	// it has put, which the cache may have evicted since.
+	known map[string]response
+}
+
+// Serve returns when the go command says that it is done, or has gone. It has closed
+// all its pins by then.
+func (s *Server) Serve(in io.Reader, out io.Writer) error {
+	s.out, s.known = json.NewEncoder(out), map[string]response{}
+	var busy errgroup.Group
+	busy.SetLimit(maxBusy)
+	last, err := s.dispatch(newRequests(in), &busy)
+	err = errors.Join(err, busy.Wait())
+	for _, p := range s.pins {
+		if err := p.Close(); err != nil {
+			s.Log.Warn("could not remove a pin", "error", err)
+		}
+	}
+	if err == nil && last.Command == leave {
+		err = s.send(response{ID: last.ID})
+	}
+	return err
+}
+
+// dispatch starts the work for each request, and returns the one that ends them.
+func (s *Server) dispatch(in *requests, busy *errgroup.Group) (req request, err error) {
+	err = s.send(response{KnownCommands: []string{get, put, leave}})
+	for err == nil {
+		if req, err = in.next(); errors.Is(err, io.EOF) {
+			return req, nil
+		} else if err != nil || req.Command == leave {
+			break
+		}
+		// The next request follows this one's body, so that is read before going on.
+		req, read := req, make(chan error, 1)
+		body := func(w io.Writer) error {
+			failed, bad := in.body(req.BodySize, w)
+			read <- bad
+			return errors.Join(failed, bad)
+		}
+		busy.Go(func() error { return s.send(s.answer(req, body)) })
+		if req.BodySize > 0 {
+			err = <-read
+		}
+	}
+	return req, err
+}
+
+func (s *Server) send(r response) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.out.Encode(r)
+}
+
+// answer calls body once.
+func (s *Server) answer(req request, body func(io.Writer) error) (r response) {
+	var err error
+	key, bodyRead := "go/"+hex.EncodeToString(req.ActionID), false
+	switch {
+	case req.Command != get && req.Command != put:
+		err = fmt.Errorf("unknown command %.60q", req.Command)
+	case len(req.ActionID) == 0:
+		err = errors.New("the request has no ActionID")
+	case req.Command == get:
+		r = s.get(key)
+	default:
+		r, err = s.put(key, req.OutputID, func(w io.Writer) error {
+			bodyRead = true
+			return body(w)
+		})
+	}
+	if !bodyRead {
+		err = errors.Join(err, body(io.Discard))
+	}
+	if err != nil {
+		r = response{Err: "fcache: " + err.Error()}
+	}
+	r.ID = req.ID
+	return r
+}
+
+// get misses whatever is wrong, as the go command can always build again.
+func (s *Server) get(key string) response {
+	s.mu.Lock()
+	r, ok := s.known[key]
+	s.mu.Unlock()
+	if ok {
+		return r
+	}
+	p, err := s.Cache.Pin(key)
+	if err != nil {
+		if !errors.Is(err, filecache.ErrNotFound) {
+			s.Log.Warn("could not pin an entry", "key", key, "error", err)
+		}
+		return response{Miss: true}
+	}
+	outputID, err := hex.DecodeString(string(p.Info().Meta))
+	if r = s.keep(key, p, outputID); err != nil || len(outputID) == 0 { // Someone else has stored it.
+		return response{Miss: true}
+	}
+	return r
+}
+
+func (s *Server) put(key string, outputID []byte, body func(io.Writer) error) (response, error) {
+	write := func(_ context.Context, l *filecache.FileLoad) error {
+		f, err := os.Create(l.Path())
+		if err != nil {
+			return err
+		}
+		return errors.Join(body(f), f.Close())
+	}
+	// Another build that is storing the same action may be stopped, so it is not waited for.
+	p, err := s.Cache.FetchFile(context.Background(), key, write, filecache.Reload(), filecache.WaitIf(func() bool { return false }),
+		filecache.AsFile(0o444), filecache.Meta(hex.AppendEncode(nil, outputID)))
+	if err != nil {
+		return response{}, err
+	}
+	return s.keep(key, p, outputID), nil
+}
+
+// keep holds a pin until the end, and returns the answer that tells of it.
+func (s *Server) keep(key string, p *filecache.Pin, outputID []byte) response {
+	info := p.Info()
+	r := response{OutputID: outputID, Size: info.Size, Time: &info.Created, DiskPath: p.Path()}
+	if info.Version == 0 {
+		r.Time = new(time.Now())
+	} else if s.Lasting && info.Mode != 0 {
+		r.DiskPath = info.Path
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.pins = append(s.pins, p); len(outputID) > 0 {
+		s.known[key] = r
+	}
+	return r
+}

@@ -1,0 +1,87 @@
+package entry
+
+import (
+	"errors"
+	"io/fs"
+	"math"
+	"time"
+
+	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/system/owner"
+)
+
+// ValueMode returns what a header keeps of a mode: nobody may write a bare value,
+// and its owner may always read it.
+func ValueMode(mode fs.FileMode) fs.FileMode { return mode&0o555 | 0o400 }
+
+// ValueTime returns the modification time for a bare value that is known to be sound.
+// So stat alone tells whether it has changed since. Unless it is durable, a power cut
+// could still tear it, and so the time is one that holds for this boot alone.
+func (h *Header) ValueTime(durable bool) int64 {
+	const second, micro = int64(time.Second), int64(time.Microsecond)
+	if durable { // No file system rounds the other time to this one, or this to another.
+		return h.Created - h.Created%(2*second) - 4*second
+	}
+	return h.Created - h.Created%micro - int64(owner.Boot()%uint64(second/micro))*micro
+}
+
+// HasValueTime reports whether t is a ValueTime that still holds.
+func (h *Header) HasValueTime(t int64) bool {
+	return t == h.ValueTime(true) || t == h.ValueTime(false) && owner.Boot() != 0
+}
+
+// ErrBare is what a read of a header's file gives, with the header, if the value lies
+// beside it. OpenBare goes on from there.
+var ErrBare = errors.New("the value is in a file of its own")
+
+// OpenBare checks the length of f, the bare value of h. It takes f over, also when it fails.
+func OpenBare(f fsys.File, h Header) (*Value, error) {
+	info, err := f.Stat()
+	if err == nil && (!info.Mode.IsRegular() || info.Size != h.Size) {
+		err = damaged("its value's file is %d bytes, not %d", info.Size, h.Size)
+	} else if err == nil && h.Size == 0 && h.Sum != 0 {
+		err = errValueSum
+	}
+	if err != nil {
+		_ = f.Close()
+		return nil, err
+	}
+	return &Value{Header: h, file: f, modTime: info.ModTime, sound: h.Size == 0}, nil
+}
+
+// alwaysChecked bytes cost less to check than to pin.
+const alwaysChecked = 64 << 10
+
+// Vouch checks a bare value whole, unless it is large and its time shows that it is
+// as it was when it was last known to be sound. With mark set it then gives it such a time.
+func (v *Value) Vouch(mark bool) error {
+	known := v.HasValueTime(v.modTime)
+	if known && v.Size > alwaysChecked {
+		return nil
+	}
+	err := v.Verify()
+	if err == nil && mark && !known && v.Size > alwaysChecked {
+		_ = v.MarkDurable() // Else it is checked again next time.
+	}
+	return err
+}
+
+// MarkDurable syncs a bare value that has been checked, and gives it the time that says so.
+func (v *Value) MarkDurable() error {
+	if err := v.file.Sync(); err != nil {
+		return err
+	}
+	return v.file.SetModTime(v.ValueTime(true))
+}
+
+// ReadAll returns the whole value, checked.
+func (v *Value) ReadAll() ([]byte, error) {
+	if v.Size > math.MaxInt {
+		return nil, tooLargeForMemory(v.Size)
+	}
+	data := make([]byte, v.Size)
+	if _, err := v.ReadAt(data, 0, true); err != nil && v.Size > 0 {
+		return nil, err
+	}
+	return data, nil
+}

@@ -12,12 +12,14 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/fcache/fcache/bench/internal/barehelper"
 	"github.com/fcache/fcache/bench/internal/report"
 	"github.com/fcache/fcache/bench/internal/worker"
 )
 
 func main() {
 	worker.Main()
+	barehelper.Main()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second signal does not wait for the clean-up.
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))

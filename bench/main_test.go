@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fcache/fcache/bench/internal/barehelper"
 	"github.com/fcache/fcache/bench/internal/report"
 	"github.com/fcache/fcache/bench/internal/worker"
 	"github.com/fcache/fcache/fsck"
@@ -15,6 +16,7 @@ import (
 
 func TestMain(m *testing.M) {
 	worker.Main()
+	barehelper.Main()
 	os.Exit(m.Run())
 }
 

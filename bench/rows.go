@@ -39,6 +39,7 @@ var rows = []row{
 	{"mixed-8-zipf", load{size: medium, keys: 20_000, ops: 48_000, keysBy: zipf, processes: 8, setEvery: 10}.run},
 	{"set-full", setFull},
 	{"stream", stream},
+	{"go-build", goBuild},
 	{"index-filled", indexFilled},
 	{"fsck", fsckAgainstFind},
 	{"fsck-million", fsckAtAMillion},
@@ -63,6 +64,8 @@ const (
 	find              = "find"
 	firstHalf         = "first half"
 	before            = "before"
+	bareHelper        = "bare files"
+	goCache           = "GOCACHE"
 )
 
 var targets = []report.Target{
@@ -75,6 +78,8 @@ var targets = []report.Target{
 	{Row: "stream", Title: "1 GiB streamed in, against a plain copy", Metric: report.StreamIn, Against: worker.Plain, Must: 1.25, Aim: 1.05},
 	{Row: "stream", Title: "1 GiB streamed out, against a plain copy", Metric: report.StreamOut, Against: worker.Plain, Must: 1.25, Aim: 1.05},
 	{Row: "stream", Title: "Resident memory while streaming", Metric: report.Memory, Must: 32},
+	{Row: "go-build", Title: "A warm `go build`, against a helper that keeps bare files", Metric: report.Elapsed, Against: bareHelper, Must: 1.1},
+	{Row: "go-build", Title: "The same, against plain `GOCACHE`", Metric: report.Elapsed, Against: goCache},
 	{Row: "cli-get", Title: "`fcache get` at 1,000,000 entries, against 1,000", Metric: report.Elapsed, Against: atThousand, Must: 1.3, Aim: 1},
 	{Row: "cli-set", Title: "`fcache set` that replaces, likewise", Metric: report.Elapsed, Against: atThousand, Must: 2, Aim: 1},
 	{Row: "cli-evict", Title: "`fcache set` that evicts, likewise", Metric: report.Elapsed, Against: atThousand, Must: 2, Aim: 1},

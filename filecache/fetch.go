@@ -159,10 +159,10 @@ func (f *fetch) look(ctx context.Context, staleWillDo bool) (a answer, err error
 	if err == nil && f.form == asStream {
 		err = a.value.Verify() // Else a damaged entry would never be loaded again.
 	} else if err == nil && f.form == asPin {
-		if a.pin, err = s.Pin(f.id, a.value); err == nil {
+		if a.pin, err = s.Pin(f.id, a.value, false); err == nil {
 			a.path = a.pin.Path
 		}
-		_, a.value = a.value.Close(), nil
+		a.value = nil
 	}
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		s.Root.Log.Warn("could not read an entry, so it is loaded", "key", f.name.Key, "error", err)

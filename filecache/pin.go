@@ -70,12 +70,20 @@ func (c *Cache) newPin(p *pins.Pin, path string, id entry.ID, h *entry.Header) *
 // whole if its length or modification time has changed, or a restart may have torn it.
 // So only damage that leaves both as they were goes unseen; a read or fsck's Verify finds
 // that. Do not make the file writable and change it: it is the entry's own.
-func (c *Cache) Pin(key string) (*Pin, error) {
+func (c *Cache) Pin(key string) (*Pin, error) { return c.pin(key, false) }
+
+// PinOpen is a cheaper [Cache.Pin], for a program that pins thousands. On Linux it holds
+// an [AsFile] value open, and the path is that of the descriptor under /proc. So it writes
+// nothing, and needs no copy from a read-only cache or of another user's file. But the path
+// serves only this user's processes in this container, and no program that resolves links
+// by itself, as SQLite does. Where it cannot do that, it is Pin.
+func (c *Cache) PinOpen(key string) (*Pin, error) { return c.pin(key, true) }
+
+func (c *Cache) pin(key string, open bool) (*Pin, error) {
 	id, value, err := c.openLive(key)
 	var p *pins.Pin
 	if err == nil {
-		defer value.Close()
-		p, err = c.engine.Pin(id, value)
+		p, err = c.engine.Pin(id, value, open)
 	}
 	if c.count(id, err); err != nil {
 		return nil, err

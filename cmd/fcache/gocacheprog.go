@@ -25,7 +25,7 @@ GOCACHEPROG="fcache -d $HOME/.cache/go-fcache gocacheprog" go test ./...`,
 		if err != nil {
 			return err
 		}
-		server := gocache.Server{Cache: c, Log: a.logger(), Lasting: gocache.ServesGoList()}
+		server := gocache.Server{Cache: c, Log: a.logger(), Paths: gocache.PathsForParent()}
 		return server.Serve(os.Stdin, os.Stdout)
 	}),
 }

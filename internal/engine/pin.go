@@ -40,12 +40,20 @@ func (e *Engine) newPin(fill func(*pins.Pin) error) (p *pins.Pin, err error) {
 	return p, nil
 }
 
-// Pin gives a checked value a path of its own: by a link if it is bare, and else by a copy.
-func (e *Engine) Pin(id entry.ID, v *entry.Value) (p *pins.Pin, err error) {
+// Pin gives a checked value a path of its own: by a link if it is bare, and else by a copy. With
+// open set, a bare one is held open instead where that gives it a path. Pin takes v over.
+func (e *Engine) Pin(id entry.ID, v *entry.Value, open bool) (p *pins.Pin, err error) {
 	c := e.Root.Config()
 	if v.Mode != 0 {
 		err = v.Vouch(!e.Root.ReadOnly)
 	}
+	// Another host's removal would end a file that is only open.
+	if err == nil && open && !c.Dir.Remote {
+		if path := v.OpenPath(); path != "" {
+			return pins.At(path, v.Close), nil
+		}
+	}
+	defer v.Close()
 	if err == nil {
 		p, err = e.newPin(func(p *pins.Pin) error {
 			bare := c.Home(id) + tree.ValueSuffix(v.Version)

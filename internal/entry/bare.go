@@ -66,6 +66,14 @@ func (v *Value) Vouch(mark bool) error {
 	return err
 }
 
+// OpenPath returns fsys.OpenPath of a bare value, or "".
+func (v *Value) OpenPath() string {
+	if v.Mode == 0 {
+		return ""
+	}
+	return fsys.OpenPath(v.file)
+}
+
 // MarkDurable syncs a bare value that has been checked, and gives it the time that says so.
 func (v *Value) MarkDurable() error {
 	if err := v.file.Sync(); err != nil {

@@ -17,7 +17,7 @@ type Target struct {
 	Of, Against string
 	// Throughput inverts the ratio of times, so that more is better.
 	Throughput bool
-	// Aim is 0 where there is none.
+	// Each is 0 where there is none.
 	Must, Aim float64
 }
 
@@ -53,6 +53,8 @@ func (t Target) judge(row *Row) judgement {
 		j.figure += fmt.Sprintf(" (%s to %s)", lo, hi)
 	}
 	switch {
+	case t.Must == 0:
+		j.verdict = "for the record"
 	case !t.reached(figure, t.Must):
 		j.verdict = "**short**"
 	case t.Aim != 0 && t.reached(figure, t.Aim):

@@ -28,9 +28,7 @@ const maxBusy = 16
 type Server struct {
 	Cache *filecache.Cache
 	Log   *slog.Logger
-	// Lasting gives out the entries' own paths, which outlast the go command but not an
-	// eviction. That is for one that only prints them, for another program to read.
-	Lasting bool
+	Paths Paths
 
 	mu   sync.Mutex // guards the rest
 	out  *json.Encoder
@@ -75,8 +73,13 @@ func (s *Server) dispatch(in *requests, busy *errgroup.Group) (req request, err 
 			read <- bad
 			return errors.Join(failed, bad)
 		}
-		busy.Go(func() error { return s.send(s.answer(req, body)) })
-		if req.BodySize > 0 {
+		answer := func() error { return s.send(s.answer(req, body)) }
+		if req.Command == get && !in.waiting() { // Waking another thread would cost as much as the work.
+			err = answer()
+		} else {
+			busy.Go(answer)
+		}
+		if req.BodySize > 0 && err == nil {
 			err = <-read
 		}
 	}
@@ -124,7 +127,11 @@ func (s *Server) get(key string) response {
 	if ok {
 		return r
 	}
-	p, err := s.Cache.Pin(key)
+	pin := s.Cache.PinOpen
+	if s.Paths == Pinned {
+		pin = s.Cache.Pin
+	}
+	p, err := pin(key)
 	if err != nil {
 		if !errors.Is(err, filecache.ErrNotFound) {
 			s.Log.Warn("could not pin an entry", "key", key, "error", err)
@@ -161,7 +168,7 @@ func (s *Server) keep(key string, p *filecache.Pin, outputID []byte) response {
 	r := response{OutputID: outputID, Size: info.Size, Time: &info.Created, DiskPath: p.Path()}
 	if info.Version == 0 {
 		r.Time = new(time.Now())
-	} else if s.Lasting && info.Mode != 0 {
+	} else if s.Paths == Lasting && info.Mode != 0 {
 		r.DiskPath = info.Path
 	}
 	s.mu.Lock()

@@ -82,6 +82,9 @@ func (k *Keeper) Forget() {
 	}
 }
 
+// At returns a pin of a path that is good until release is called.
+func At(path string, release func() error) *Pin { return &Pin{Path: path, release: release} }
+
 // Outside returns a pin in the system's temporary directory.
 func Outside() (*Pin, error) {
 	dir, err := os.MkdirTemp("", "fcache-")

@@ -1,0 +1,69 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"time"
+
+	"github.com/fcache/fcache/bench/internal/barehelper"
+	"github.com/fcache/fcache/bench/internal/report"
+	"github.com/fcache/fcache/bench/internal/worker"
+)
+
+// goBuild times builds that find everything in the cache: through fcache, through a
+// helper that keeps bare files, and with the go command's own cache.
+func goBuild(b *bench) error {
+	// With what they import, these are about 200 packages. Nothing is linked.
+	packages := []string{"net/http", "go/types", "encoding/json", "text/template", "database/sql", "testing"}
+	if b.scale < 1 {
+		packages = []string{"unicode/utf8"}
+	}
+	self, err := os.Executable()
+	if err == nil {
+		err = b.buildCommand()
+	}
+	if err != nil {
+		return err
+	}
+	var contestants []contestant
+	for _, name := range []string{worker.Fcache, bareHelper, goCache} {
+		dir := b.fresh()
+		program := map[string]string{
+			worker.Fcache: fmt.Sprintf("'%s' -d '%s' gocacheprog", b.command, filepath.Join(dir, "helper")),
+			bareHelper:    fmt.Sprintf("'%s' %s '%s'", self, barehelper.Argument, filepath.Join(dir, "helper")),
+		}[name]
+		build := func() (compiled []byte, err error) {
+			cmd := exec.CommandContext(b.ctx, "go", append([]string{"build", "-v"}, packages...)...)
+			cmd.Dir, cmd.Env = b.scratch, append(os.Environ(), "CGO_ENABLED=0", "GOFLAGS=", "GOCACHE="+filepath.Join(dir, "go"), "GOCACHEPROG="+program)
+			if compiled, err = cmd.CombinedOutput(); err != nil {
+				err = fmt.Errorf("go build: %w: %s", err, compiled)
+			}
+			return compiled, err
+		}
+		if _, err := build(); err != nil {
+			b.fail(name, err)
+			continue
+		}
+		contestants = append(contestants, contestant{name, func(int) (report.Figures, error) { return b.timeWarm(build) }})
+	}
+	b.race(contestants...)
+	return nil
+}
+
+func (b *bench) timeWarm(build func() (compiled []byte, err error)) (report.Figures, error) {
+	if err := b.quiesce(); err != nil {
+		return nil, err
+	}
+	n, began := max(int(40*b.scale), 1), time.Now()
+	for range n {
+		if compiled, err := build(); err != nil {
+			return nil, err
+		} else if len(compiled) > 0 {
+			return nil, fmt.Errorf("a warm build compiled %s", bytes.Fields(compiled)[0])
+		}
+	}
+	return report.Figures{report.Elapsed: time.Since(began).Seconds() * 1e3 / float64(n)}, nil
+}

@@ -36,6 +36,8 @@ type fixture struct {
 	dir   string
 	depth int
 	want  map[string]item
+	// stored are further options of each entry.
+	stored []filecache.SetOption
 }
 
 // namespace holds every fixture's entries, so that losing it would show.
@@ -88,7 +90,7 @@ func (f *fixture) set(value string, keys ...string) {
 		for _, key := range keys {
 			it := item{value + " of " + key, "about " + key, []string{"tag", key}, time.Now().Add(time.Hour)}
 			must(f.T, c.Namespace(namespace).Set(key, []byte(it.value),
-				filecache.ExpiresAt(it.expires), filecache.Tags(it.tags...), filecache.Meta([]byte(it.meta))))
+				append(f.stored, filecache.ExpiresAt(it.expires), filecache.Tags(it.tags...), filecache.Meta([]byte(it.meta)))...))
 			f.want[key] = it
 		}
 	})

@@ -47,19 +47,21 @@ func isValueOf(name string, h *entry.Header) bool {
 // move was interrupted, in its home.
 func (w *walk) readValue(r *reading) (err error) {
 	h := &r.header
-	var f fsys.File
 	for _, dir := range []string{path.Dir(r.name), path.Dir(tree.Path(h.ID(), w.settings.Depth))} {
 		r.value.name = tree.ValueIn(dir, h.ID(), h.Version)
 		if r.value.info, err = w.dir.Stat(r.value.name); !fsys.Absent(err) {
 			break
 		}
+		r.value.info = fsys.Info{}
 	}
-	if err == nil && r.value.info.Mode.IsRegular() {
+	var f fsys.File
+	if err == nil && r.value.info.Mode.IsRegular() { // Lest a pipe be opened.
 		f, err = w.dir.Open(r.value.name, fsys.Read)
 	}
-	if r.noValue = f == nil && fsys.IgnoreAbsent(err) == nil || fsys.Stale(err); r.noValue {
-		return nil
-	} else if err != nil {
+	if f == nil {
+		if r.noValue = fsys.IgnoreAbsent(err) == nil || fsys.Stale(err); r.noValue {
+			return nil
+		}
 		return err
 	}
 	defer f.Close()
@@ -85,11 +87,11 @@ func (w *walk) removeOrphans(found values) error {
 }
 
 func (w *walk) planOrphans(s subject, found []child) (*plan, error) {
-	if s.forecast.known {
+	if s.forecast.created != 0 {
 		return nil, nil
 	}
 	home, err := w.readHome(s.id)
-	if err != nil || home.unreadable != nil || home.damage != nil {
+	if err != nil || home.exists && (home.damage != nil || home.header.ID() != s.id) { // They share its fate.
 		return nil, err
 	}
 	found = slices.DeleteFunc(slices.Clone(found), func(c child) bool { return isValueOf(c.name, &home.header) || w.differs(c) })

@@ -37,6 +37,8 @@ func (w *Worker) Churn(a Args, r *Reply) error {
 			err = w.Delete(Args{Key: key}, r)
 		case 1:
 			err = w.Compact(a, r)
+		case 2, 3, 4, 5:
+			err = w.SetAsFile(Args{Key: key, Value: churnValue(key, random.Uint32())}, r)
 		default:
 			err = w.Set(Args{Key: key, Value: churnValue(key, random.Uint32())}, r)
 		}

@@ -24,6 +24,7 @@ type Worker struct {
 	cache  *filecache.Cache
 	reader *filecache.Reader
 	writer *filecache.Writer
+	pin    *filecache.Pin
 }
 
 // Args holds the arguments of every method; each reads those it needs.

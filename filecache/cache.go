@@ -32,7 +32,7 @@ type handle struct {
 
 // Open opens the cache in dir, and creates it and its parents if need be. Any
 // number of processes may do so at once. It refuses a directory that holds
-// anything else with [ErrForeignDir], and a cache of a newer format.
+// someone else's files with [ErrForeignDir], and a cache of a newer format.
 //
 // Open does not wait for the index, however large the cache. If it lowers a
 // limit, what it cannot evict at once goes in the background or with the next

@@ -3,7 +3,7 @@
 //
 // [Open] a directory, then [Cache.Set] and [Cache.Get] values, stream them with
 // [Cache.Create] and [Cache.Open], or have [Cache.Fetch] compute what is
-// missing. Entries expire, and are evicted to keep the limits that are stored
+// missing. [Cache.Pin] gives a value as a file. Entries expire, and are evicted to keep the limits that are stored
 // with the cache.
 //
 // # Guarantees

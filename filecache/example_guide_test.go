@@ -303,3 +303,67 @@ func Example_guideSync() {
 	// Output:
 	// <nil>
 }
+
+func Example_guideIdle() {
+	c, done := scratchCache()
+	defer done()
+	ctx := context.Background()
+	guideCheck(c.Set("just written", nil))
+
+	n, err := c.DeleteAll(ctx, filecache.Query{UnusedFor: 30 * 24 * time.Hour})
+	guideCheck(err)
+	fmt.Println(n)
+
+	err = c.Configure(ctx, filecache.WithMaxIdle(30*24*time.Hour))
+	guideCheck(err)
+	// Output:
+	// 0
+}
+
+// guidePrint prints a file.
+func guidePrint(path string) error {
+	text, err := os.ReadFile(path)
+	fmt.Println(string(text))
+	return err
+}
+
+func Example_guidePin() {
+	c, done := scratchCache()
+	defer done()
+	program, use := []byte("#!/bin/sh"), guidePrint
+
+	guideCheck(func() (err error) {
+		err = c.Set("tool", program, filecache.AsFile(0o755))
+		guideCheck(err)
+		pin, err := c.Pin("tool")
+		if err != nil {
+			return err
+		}
+		defer pin.Close()
+		return use(pin.Path())
+	}())
+	// Output:
+	// #!/bin/sh
+}
+
+func Example_guideFiles() {
+	c, done := scratchCache()
+	defer done()
+	path, remove := guideDir()
+	defer remove()
+	ctx, err := context.Background(), os.WriteFile(path, []byte("figures"), 0o600)
+	guideCheck(err)
+	convert := func(_ context.Context, from, to string) error { return os.WriteFile(to, []byte("small "+from), 0o600) }
+
+	err = c.MoveFile("report", path)
+	guideCheck(err)
+
+	pin, err := c.FetchFile(ctx, "thumbnail", func(ctx context.Context, l *filecache.FileLoad) error {
+		return convert(ctx, "photo.jpg", l.Path())
+	})
+	guideCheck(err)
+	defer pin.Close()
+	guideCheck(guidePrint(pin.Path()))
+	// Output:
+	// small photo.jpg
+}

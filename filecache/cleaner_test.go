@@ -115,7 +115,8 @@ func TestLitterIsNobodysAndStays(t *testing.T) {
 }
 
 func TestRemainsBesideSomeoneElsesFileAreRefused(t *testing.T) {
-	for _, name := range []string{"data/" + strings.Repeat("0", 32), "data/raw/x", "locks/yarn.lock", "index/main.html", "trash/x/y", ".git/HEAD"} {
+	for _, name := range []string{"data/" + strings.Repeat("0", 32), "data/raw/x", "locks/yarn.lock", "index/main.html", "trash/x/y", ".git/HEAD",
+		"index/journal.0", "locks/b.flock", "loads/" + strings.Repeat("0", 32)} {
 		dir := t.TempDir()
 		plantFile(t, filepath.Join(dir, "tmp", ".gitkeep"), "")
 		plantFile(t, filepath.Join(dir, name), "mine")

@@ -98,3 +98,34 @@ func TestFsckFindsWrongTimes(t *testing.T) {
 		}
 	})
 }
+
+func TestAClockThatWasBehindMakesNothingIdle(t *testing.T) {
+	const day = 24 * time.Hour
+	dir := t.TempDir()
+	purged := func(want int64) func(*testing.T, *filecache.Cache) {
+		return func(t *testing.T, c *filecache.Cache) {
+			if n, err := c.Purge(t.Context()); n != want || err != nil {
+				t.Errorf("Purge = %d, %v; want %d", n, err, want)
+			}
+		}
+	}
+	atTime(t, dir, 0, func(t *testing.T, c *filecache.Cache) { setKeys(t, c, "a", "b") }, filecache.WithMaxIdle(30*day))
+	atTime(t, dir, -80*day, func(t *testing.T, c *filecache.Cache) { expectValue(t, c, "a", "a") })
+	atTime(t, dir, day, purged(0))
+	atTime(t, dir, 31*day, purged(2))
+}
+
+func TestASlowPurgeKeepsWhatIsWrittenMeanwhile(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := cachetest.Open(t, filecache.WithLockTimeout(time.Hour))
+		release := holdLocks(t, c, "index")
+		time.AfterFunc(5*time.Minute, func() {
+			defer release()
+			if err := c.Set("a", nil, filecache.TTL(time.Hour)); err != nil {
+				t.Error(err)
+			}
+		})
+		expectOK(t, errOf(c.Purge(t.Context())))
+		expectHeld(t, c, "a")
+	})
+}

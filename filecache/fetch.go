@@ -120,9 +120,11 @@ func (f *fetch) answer(ctx context.Context, key string) (a answer, err error) {
 	} else if !a.Hit {
 		a, err = f.miss(ctx)
 	}
-	if a.Hit {
+	switch {
+	case f.uncounted:
+	case a.Hit:
 		f.cache.engine.Hit(f.id)
-	} else if !f.reload {
+	default:
 		f.cache.engine.Count(journal.Counters{Misses: 1})
 	}
 	return a, err

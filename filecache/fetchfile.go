@@ -25,6 +25,14 @@ type FileLoad struct {
 // Other files may be made beside it, and are removed with it.
 func (l *FileLoad) Path() string { return l.path }
 
+// Reserve makes room on the volume for a file of some size, as a write of it would: for
+// [WithMinFree], or on a full disk. It is for a loader that knows the size beforehand.
+func (l *FileLoad) Reserve(size int64) {
+	if l.load.claim != nil && l.load.pin.Name != "" {
+		l.load.claim.Reserve(size)
+	}
+}
+
 // SetOptions is [Load.SetOptions].
 func (l *FileLoad) SetOptions(opts ...SetOption) { l.load.SetOptions(opts...) }
 
@@ -36,8 +44,7 @@ func (l *FileLoad) Skip() { l.load.Skip() }
 // copy where the volume has hard links. The caller gets a [Pin], also of a value that
 // could not be stored, and must close it.
 //
-// The cache learns the file's size only when the loader returns, so until then it makes no
-// room for it.
+// The cache makes no room for the file until the loader returns, or calls [FileLoad.Reserve].
 func (c *Cache) FetchFile(ctx context.Context, key string, load FileLoader, opts ...FetchOption) (*Pin, error) {
 	f := fetch{cache: c, form: asPin, loader: func(ctx context.Context, l *Load) (err error) {
 		if l.pin, err = l.engine.NewPinDir(); err != nil {

@@ -5,12 +5,12 @@ package filecache
 type FetchOption interface{ applyFetch(*fetchOptions) }
 
 type fetchOptions struct {
-	set                                   setOptions
-	validators                            []func(Info) bool
-	sources                               []string
-	staleIfError, staleRevalidate, reload bool
-	wait                                  func() bool
-	results                               []*FetchResult
+	set                                      setOptions
+	validators                               []func(Info) bool
+	sources                                  []string
+	staleIfError, staleRevalidate, uncounted bool
+	wait                                     func() bool
+	results                                  []*FetchResult
 }
 
 type fetchOption func(*fetchOptions)
@@ -26,12 +26,10 @@ func Validate(valid func(Info) bool) FetchOption {
 	return fetchOption(func(o *fetchOptions) { o.validators = append(o.validators, valid) })
 }
 
-// Reload runs the loader whatever the cache holds, which counts as neither a hit nor a
-// miss. No stale entry is served in its place.
-func Reload() FetchOption {
-	return fetchOption(func(o *fetchOptions) {
-		o.validators, o.reload = append(o.validators, func(Info) bool { return false }), true
-	})
+// Uncounted keeps the call out of the hits and misses of [Stats], and so of the hit
+// rate. Nor is a hit a use. It is for a call that follows a miss which was counted already.
+func Uncounted() FetchOption {
+	return fetchOption(func(o *fetchOptions) { o.uncounted = true })
 }
 
 // WhileUnchanged has a hit count as a miss unless each of the files is as it was

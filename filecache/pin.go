@@ -59,7 +59,7 @@ func (c *Cache) newPin(p *pins.Pin, path string, id entry.ID, h *entry.Header) *
 // Pin returns the value of key as a file, which stays until [Pin.Close] whatever is
 // evicted, replaced or cleared, and also after [Cache.Close]. It counts as a use, misses as
 // [Cache.Get] does, and takes no lock. If the process dies, the cache's later users remove
-// its pins.
+// its pins. Only [Destroy], and whatever else removes the cache's files, ends one sooner.
 //
 // A value that was stored [AsFile] is pinned by a hard link. Any other, or one that
 // cannot be linked, is copied: into the cache's directory or, if that cannot be written, the

@@ -244,6 +244,20 @@ func TestWhatAPinChecks(t *testing.T) {
 	}
 }
 
+func TestPinHasItsModeThoughTheFileHasLostIt(t *testing.T) {
+	c := cachetest.Open(t)
+	expectOK(t, c.Set("k", []byte("v"), filecache.AsFile(0o755)))
+	for _, from := range []*filecache.Cache{cachetest.OpenDir(t, c.Dir(), filecache.WithReadOnly()), c} {
+		for _, pin := range []func(string) (*filecache.Pin, error){from.Pin, from.PinOpen} {
+			expectOK(t, os.Chmod(infoNow(t, c, "k").Path, 0o600))
+			p, err := pin("k")
+			expectOK(t, err)
+			expectMode(t, expectFile(t, p.Path(), "v"), 0o500)
+			expectOK(t, p.Close())
+		}
+	}
+}
+
 func TestFetchFile(t *testing.T) {
 	c, ctx := cachetest.Open(t, filecache.WithMaxSize(10)), t.Context()
 	var r filecache.FetchResult
@@ -262,7 +276,7 @@ func TestFetchFile(t *testing.T) {
 	if again := fetch("k", "one", nil); !r.Hit || r.Info.Expires.IsZero() || !os.SameFile(made, again) {
 		t.Errorf("the second is a copy, or %+v", r)
 	}
-	fetch("k", "two", writingFile("two", 0o600), filecache.Reload())
+	fetch("k", "two", writingFile("two", 0o600), filecache.Validate(func(filecache.Info) bool { return false }), filecache.Uncounted())
 	expectValue(t, c, "k", "two")
 	if s := statsNow(t, c); s.Misses != 1 || s.Hits != 2 {
 		t.Errorf("got %+v", s)

@@ -76,8 +76,7 @@ func (c *Cache) Entries(q Query) iter.Seq2[Info, error] {
 			yield(Info{}, err)
 			return
 		}
-		now := time.Now().UnixNano()
-		keep := func(r *journal.Record) bool { return f.Matches(r) && (q.IncludeExpired || !r.Expired(now)) }
+		keep := func(r *journal.Record) bool { return f.Matches(r) && (q.IncludeExpired || live(r.Header)) }
 		emit := func(rows []query.Row) error {
 			for i := range rows {
 				info := c.info(rows[i].ID, &rows[i].Header)

@@ -60,7 +60,7 @@ func (w *walk) compare(p part) error {
 		if err != nil {
 			return err
 		}
-		w.noteFuture(page.Rows)
+		w.remind(page.Rows)
 		n := 0
 		for n < len(files) && files[n].id.Compare(page.Through) <= 0 {
 			n++
@@ -94,14 +94,15 @@ func (w *walk) merge(files []file, rows []query.Row, bare values) (err error) {
 	return err
 }
 
-// noteFuture finds the wrong times that the journal has forgotten, for the engine to mend.
-func (w *walk) noteFuture(rows []query.Row) {
+// remind finds what the journal may have forgotten: that there are bare values, and
+// wrong times for the engine to mend.
+func (w *walk) remind(rows []query.Row) {
 	now := time.Now().UnixNano()
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	for i := range rows {
-		if entry.Ahead(rows[i].Used, now) {
-			w.mu.Lock()
+		if w.hasValues = w.hasValues || rows[i].Mode != 0; entry.Ahead(rows[i].Used, now) {
 			w.latest = max(w.latest, rows[i].Used)
-			w.mu.Unlock()
 		}
 	}
 }

@@ -96,6 +96,8 @@ type run struct {
 	changed bool
 	// latest is the last use that lies furthest in the future, if any does.
 	latest int64
+	// hasValues says that the index has an entry with a bare value.
+	hasValues bool
 	// intruders are the files that were taken out of other keys' places.
 	intruders []stray
 	forecast  forecast

@@ -134,6 +134,11 @@ func (r *run) endResync(tx *txn.Tx) error {
 		return errOvertaken
 	}
 	defer func() { r.state = *st }()
+	if r.hasValues {
+		if err := tx.AllowValues(); err != nil {
+			return err
+		}
+	}
 	if st.Saw(r.latest); !st.Has(journal.ResyncDue) && !r.changed {
 		return tx.Save()
 	}

@@ -139,14 +139,24 @@ func (w *walk) placeValue(v strayValue) (err error) {
 	return err
 }
 
-// moveHome puts a sound stray in its place, with any value that it has beside it.
+// moveHome puts a sound stray in its place. A value that is beside it stays there too
+// until then, as a repair that is taken back removes the one at home.
 func moveHome(file reading) func(fsys.Dir, string) error {
 	return func(dir fsys.Dir, home string) error {
-		if h := &file.header; h.Mode != 0 {
-			if err := dir.Move(file.value.name, tree.ValueIn(path.Dir(home), h.ID(), h.Version)); err != nil {
-				return err
-			}
+		value := home + tree.ValueSuffix(file.header.Version)
+		if file.header.Mode == 0 || file.value.name == value {
+			return dir.Move(file.name, home)
 		}
-		return dir.Move(file.name, home)
+		err := dir.MakeDirs(path.Dir(home))
+		if err == nil && dir.Link(file.value.name, value) != nil {
+			err = dir.Rename(file.value.name, value)
+		}
+		if err == nil {
+			err = dir.Move(file.name, home)
+		}
+		if err == nil {
+			_ = dir.Remove(file.value.name) // Else it is reported as foreign.
+		}
+		return err
 	}
 }

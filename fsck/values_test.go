@@ -57,6 +57,10 @@ func TestBareValues(t *testing.T) {
 			f.remove(tree.Index, settings.FileName)
 			return counts{fsck.BadIndex: 1, fsck.BadSettings: 1}
 		}},
+		{"the settings and the journal gone", func(f *fixture) counts {
+			f.remove(tree.Journal(0), tree.Journal(1), settings.FileName)
+			return counts{fsck.BadJournal: 1, fsck.BadSettings: 1}
+		}},
 		{"a value gone", func(f *fixture) counts {
 			f.remove(f.bare("k1"))
 			delete(f.want, "k1")

@@ -93,7 +93,7 @@ type unusedFlag struct {
 func (f *unusedFlag) Set(s string) (err error) {
 	if f.idle, err = units.ParseLifetime(s); err != nil {
 		return err
-	} else if f.idle == 0 {
+	} else if f.idle == 0 || strings.EqualFold(strings.TrimSpace(s), "now") {
 		return fmt.Errorf("%q could mean every entry or none: give a time above zero, such as 30d", s)
 	}
 	return f.textFlag.Set(s)

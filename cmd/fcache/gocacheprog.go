@@ -1,10 +1,13 @@
 package main
 
 import (
+	"errors"
 	"os"
 	"os/signal"
 
+	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/app/gocache"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 var gocacheprogCommand = &command{
@@ -22,7 +25,9 @@ GOCACHEPROG="fcache -d $HOME/.cache/go-fcache gocacheprog" go test ./...`,
 		signal.Ignore(os.Interrupt) // The go command gets it too, and needs answers until it ends.
 		surviveBrokenPipe()
 		c, err := a.openWith()
-		if err != nil {
+		if errors.Is(err, filecache.ErrNoCache) && a.readOnly || fsys.Full(err) {
+			notef("building without a cache: %s", a.explain(err))
+		} else if err != nil {
 			return err
 		}
 		server := gocache.Server{Cache: c, Log: a.logger(), Paths: gocache.PathsForParent()}

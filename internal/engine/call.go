@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"time"
 
@@ -26,6 +27,7 @@ const (
 	lookUpRoom
 	useNames
 	restoreLayout
+	freeBlindly
 	sweepForRoom
 	evictForRoom
 	mendTimes
@@ -35,7 +37,7 @@ const (
 
 // maxSteps bounds the race with whatever keeps undoing a step, such as an rm -rf
 // that is still going on. The other steps are taken only while they gain something.
-var maxSteps = [...]int{loadVictims: 100, lookUpRoom: 1, useNames: 1, restoreLayout: 20, correctTotals: 1, mendIndex: 4}
+var maxSteps = [...]int{loadVictims: 100, lookUpRoom: 1, useNames: 1, restoreLayout: 20, freeBlindly: 4, correctTotals: 1, mendIndex: 4}
 
 // call is one operation on its way to an end.
 type call struct {
@@ -108,6 +110,8 @@ func (c *call) stepFor(err error) step {
 		return lookUpRoom
 	case is(draft.ErrNeedsName):
 		return useNames
+	case is(txn.ErrNoRoomToStart):
+		return freeBlindly
 	case is(evict.ErrSweepFirst), fsys.Full(err) && c.full != nil && !c.plan.Swept:
 		return sweepForRoom
 	case fsys.Full(err) && c.full != nil && !is(evict.ErrMinFree):
@@ -140,6 +144,8 @@ func (c *call) take(s step, cause error) error {
 		e.needsNames.Store(true)
 	case restoreLayout:
 		return c.restoreLayout()
+	case freeBlindly:
+		return c.freeBlindly(cause)
 	case sweepForRoom:
 		c.sweepForRoom()
 	case evictForRoom:
@@ -172,12 +178,14 @@ func (c *call) loadVictims(want evict.WindowError) error {
 type housekeeping struct{}
 
 func (c *call) restoreLayout() error {
-	before := c.taken[restoreLayout] - 1
+	before := max(c.taken[restoreLayout]-1, 0)
 	time.Sleep(time.Duration(before*before) * 100 * time.Microsecond)
 	c.e.loadsNoted.Store(false) // The journal may be gone too.
 	byCaller := c.ctx.Value(housekeeping{}) == nil
 	err := c.e.Root.Restore(byCaller)
-	if err != nil && !byCaller {
+	if fsys.Full(err) {
+		return fmt.Errorf("%w: %w", txn.ErrNoRoomToStart, err)
+	} else if err != nil && !byCaller {
 		return final{err}
 	}
 	return err

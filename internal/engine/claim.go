@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"math"
+	"syscall"
 	"time"
 
 	"github.com/fcache/fcache/internal/engine/txn"
@@ -104,6 +105,22 @@ func (c *Claim) Put(h *entry.Header, value []byte) error {
 
 // NewDraft begins the loaded value as a stream.
 func (c *Claim) NewDraft() (*Draft, error) { return c.e.NewDraft(c.ctx, c.name) }
+
+// Reserve makes what room it can for a value that something else is about to write.
+func (c *Claim) Reserve(size int64) {
+	d, err := c.NewDraft()
+	if err != nil || d.fits(size) != nil || d.reserve(size, 0) != nil {
+		return
+	}
+	room := d.call()
+	_ = room.retry(func() (err error) { // The write itself tells if there is none.
+		free, err := c.e.Root.Free()
+		if d.full.lacks = size + minFreed - free; err == nil && d.full.lacks > 0 {
+			return syscall.ENOSPC
+		}
+		return err
+	})
+}
 
 // Install is Put for a finished draft.
 func (c *Claim) Install(d *Draft) error {

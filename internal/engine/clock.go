@@ -61,7 +61,9 @@ func (e *Engine) mendTimes(ctx context.Context) error {
 	e.Root.Log.Warn("corrected times that lay in the future; a clock was or is wrong", "dir", e.Root.Path)
 	e.jobs.times.Rest(evict.MendInterval)
 	return e.Write(ctx, func(tx *txn.Tx) error {
-		tx.State.Latest = time.Now().Unix()
+		if st := &tx.State; st.Ahead() {
+			st.SetBackFrom, st.Latest = st.Latest, time.Now().Unix()
+		}
 		return tx.Save()
 	})
 }

@@ -27,6 +27,7 @@ import (
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/lockmode"
 )
 
@@ -90,11 +91,22 @@ func Open(ctx context.Context, dir string, o Options) (*Engine, error) {
 			return nil, err
 		}
 	} else if root.Unsaved {
-		if err := root.RestoreSettings(); err != nil { // Reads go on, and a write tries again.
-			root.Log.Warn("could not put the settings back", "dir", root.Path, "error", err)
-		}
+		e.restoreSettings(ctx)
 	}
 	return e, nil
+}
+
+// restoreSettings fails nothing, as reads go on without their file, and a write tries again.
+func (e *Engine) restoreSettings(ctx context.Context) {
+	var err error
+	if !e.opts.Salvage {
+		err = e.Root.Restore(true)
+	} else if err = e.Root.RestoreSettings(); fsys.Full(err) { // The rest is for fsck to find.
+		err = e.Write(ctx, func(*txn.Tx) error { return nil }) // It makes room.
+	}
+	if err != nil {
+		e.Root.Log.Info("could not put the settings back", "dir", e.Root.Path, "error", err)
+	}
 }
 
 func (e *Engine) create(ctx context.Context) error {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"runtime"
 
 	"github.com/fcache/fcache/internal/engine/pins"
 	"github.com/fcache/fcache/internal/entry"
@@ -44,11 +45,13 @@ func (e *Engine) newPin(fill func(*pins.Pin) error) (p *pins.Pin, err error) {
 // open set, a bare one is held open instead where that gives it a path. Pin takes v over.
 func (e *Engine) Pin(id entry.ID, v *entry.Value, open bool) (p *pins.Pin, err error) {
 	c := e.Root.Config()
+	mode, asItIs := c.Dir.ForValue(cmp.Or(v.Mode, entry.ValueMode(0o444))).FileMode(), false
 	if v.Mode != 0 {
 		err = v.Vouch(!e.Root.ReadOnly)
+		asItIs = v.Permits(mode&0o500, !e.Root.ReadOnly && runtime.GOOS != "windows") // A copy may have lost its mode.
 	}
 	// Another host's removal would end a file that is only open.
-	if err == nil && open && !c.Dir.Remote {
+	if err == nil && asItIs && open && !c.Dir.Remote {
 		if path := v.OpenPath(); path != "" {
 			return pins.At(path, v.Close), nil
 		}
@@ -57,10 +60,10 @@ func (e *Engine) Pin(id entry.ID, v *entry.Value, open bool) (p *pins.Pin, err e
 	if err == nil {
 		p, err = e.newPin(func(p *pins.Pin) error {
 			bare := c.Home(id) + tree.ValueSuffix(v.Version)
-			if v.Mode != 0 && (p.Name != "" && c.Dir.Link(bare, p.Name) == nil || p.Name == "" && os.Link(e.Root.Abs(bare), p.Path) == nil) {
+			if asItIs && (p.Name != "" && c.Dir.Link(bare, p.Name) == nil || p.Name == "" && os.Link(e.Root.Abs(bare), p.Path) == nil) {
 				return nil
 			}
-			return copyOut(v, p.Path, c.Dir.ForValue(cmp.Or(v.Mode, entry.ValueMode(0o444))).FileMode())
+			return copyOut(v, p.Path, mode)
 		})
 	}
 	if errors.Is(err, entry.ErrDamaged) {

@@ -85,12 +85,16 @@ func (e *Engine) Purge(ctx context.Context, f query.Filter) (int64, error) {
 	}
 	ctx, now := e.Limit(ctx), time.Now()
 	conf, err := e.Root.Current()
+	var st journal.State
+	if err == nil && conf.MaxIdle > 0 {
+		st, err = e.State(ctx)
+	}
 	if err != nil {
 		return 0, err
 	}
 	r := removal{counts: journal.Counters{Expiries: 1}, match: func(r *journal.Record) bool {
-		idle := conf.MaxIdle > 0 && now.UnixNano()-r.Used >= int64(conf.MaxIdle)
-		return (idle || r.Spent(now.UnixNano())) && f.Matches(r)
+		now := time.Now().UnixNano() // By an earlier one, a new entry could be from the future.
+		return (r.Spent(now) || conf.MaxIdle > 0 && r.Used <= st.IdleUpTo(now, conf.MaxIdle)) && f.Matches(r)
 	}}
 	if err := r.run(ctx, e); err != nil {
 		return r.removed, err

@@ -121,6 +121,23 @@ func (c *call) evictFromTree(size int64) error {
 	})
 }
 
+// freeBlindly removes what dead processes have left and some entries' files, with no lock
+// and no word to the journal, to make room for that or the settings. A resync follows.
+func (c *call) freeBlindly(full error) error {
+	root, want := c.e.Root, int64(minFreed)<<c.taken[freeBlindly]
+	sweep := upkeep.Sweep{Root: root}
+	if c.frees(func() { _ = errors.Join(sweep.Temporaries(), sweep.Trash(c.ctx)) }) {
+		return nil
+	}
+	if tree.Free(root.FS, tree.Data, want) == 0 {
+		return final{full}
+	}
+	if err := c.restoreLayout(); err != nil {
+		return err
+	}
+	return c.e.writer.AskResync(c.ctx, 0, "entries were removed to make room")
+}
+
 // Trim evicts until the cache is within its limits.
 func (e *Engine) Trim(ctx context.Context) error {
 	c := e.resyncingCall(ctx)

@@ -46,7 +46,7 @@ func OpenBare(f fsys.File, h Header) (*Value, error) {
 		_ = f.Close()
 		return nil, err
 	}
-	return &Value{Header: h, file: f, modTime: info.ModTime, sound: h.Size == 0}, nil
+	return &Value{Header: h, file: f, stat: info, sound: h.Size == 0}, nil
 }
 
 // alwaysChecked bytes cost less to check than to pin.
@@ -55,7 +55,7 @@ const alwaysChecked = 64 << 10
 // Vouch checks a bare value whole, unless it is large and its time shows that it is
 // as it was when it was last known to be sound. With mark set it then gives it such a time.
 func (v *Value) Vouch(mark bool) error {
-	known := v.HasValueTime(v.modTime)
+	known := v.HasValueTime(v.stat.ModTime)
 	if known && v.Size > alwaysChecked {
 		return nil
 	}
@@ -64,6 +64,16 @@ func (v *Value) Vouch(mark bool) error {
 		_ = v.MarkDurable() // Else it is checked again next time.
 	}
 	return err
+}
+
+// Permits reports whether a bare value's file has all the permissions of mode. With mend
+// set it first tries to give it those, and to take away any to write.
+func (v *Value) Permits(mode fs.FileMode, mend bool) bool {
+	have := v.stat.Mode.Perm()
+	if want := have&^0o222 | mode; mend && have != want && v.file.Chmod(want) == nil {
+		return true
+	}
+	return have&mode == mode
 }
 
 // OpenPath returns fsys.OpenPath of a bare value, or "".

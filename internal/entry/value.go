@@ -19,9 +19,9 @@ type Value struct {
 	// Proofs, if set, spares the check of a whole value that was checked lately.
 	Proofs *Proofs
 
-	file    fsys.File
-	modTime int64  // of a bare value's file
-	data    []byte // the value, if it was read whole; then there is no file
+	file fsys.File
+	stat fsys.Info // of a bare value's file
+	data []byte    // the value, if it was read whole; then there is no file
 
 	mu     sync.Mutex
 	summed int64 // how much of the value sum covers

@@ -80,6 +80,8 @@ type State struct {
 	Latest int64
 	// OldestUse is no later than any entry's last use. It is 0 unless max-idle has asked.
 	OldestUse int64
+	// SetBackFrom is what Latest was when times were last brought back from the future.
+	SetBackFrom int64
 	// Settings is a copy of them, for when their file is lost.
 	Settings settings.Numbers
 }
@@ -89,6 +91,16 @@ const earliestRightClock = 946_684_800
 
 // Saw notes the time of a write or a use.
 func (s *State) Saw(nanos int64) { s.Latest = max(s.Latest, nanos/int64(time.Second)) }
+
+// IdleUpTo returns the time up to which a last use makes an entry idle. The clock that
+// brought uses back may have been the wrong one, so once it is past their old time, they
+// get their full span.
+func (s *State) IdleUpTo(now int64, maxIdle time.Duration) int64 {
+	if since := now - s.SetBackFrom*int64(time.Second); since >= 0 && since < int64(maxIdle) {
+		return -1
+	}
+	return now - int64(maxIdle)
+}
 
 // Ahead reports whether the index has times that lie in the future, and is fit to
 // be searched for them.
@@ -115,7 +127,7 @@ func (s *State) AskResync(lost Flags) {
 const alwaysWritten = 23
 
 // fields gives the order on disk. A later release may add to its end.
-func (s *State) fields() [37]*int64 {
+func (s *State) fields() [38]*int64 {
 	c, n := &s.Counters, &s.Settings
 	return [...]*int64{
 		&s.Chain, &s.Seq, (*int64)(&s.Flags), &s.Backlog,
@@ -123,7 +135,7 @@ func (s *State) fields() [37]*int64 {
 		&c.Hits, &c.Misses, &c.Writes, &c.Evictions, &c.Expiries, &c.StoreFailures,
 		&s.NextDeadline, &s.Epoch, &s.Clears, &s.Boot, &s.Depth, &s.ResyncRound, &s.ResyncNext,
 		&s.Unseen, &s.UnseenAt, &s.Latest, &n[0], &n[1], &n[2], &n[3], &n[4], &n[5], &n[6], &n[7], &n[8],
-		&n[9], &s.OldestUse,
+		&n[9], &s.OldestUse, &s.SetBackFrom,
 	}
 }
 

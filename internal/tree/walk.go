@@ -3,6 +3,7 @@ package tree
 import (
 	"cmp"
 	"context"
+	"io/fs"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/system/fsys"
@@ -22,6 +23,24 @@ func Walk(from fsys.FS, dir string, depth int, f func(entry.ID) error) error {
 		}
 		return nil
 	}))
+}
+
+// Free removes entries' files below dir until they come to want bytes, and returns how
+// many they came to. Each counts as a block at the least.
+func Free(from fsys.FS, dir string, want int64) (freed int64) {
+	const block = 4096
+	_ = from.List(dir, true, func(name string, info fsys.Info) error { // What cannot be listed stays.
+		if info.Mode.IsDir() && IsLevel(name) {
+			freed += Free(from, dir+"/"+name, want-freed)
+		} else if info.Mode.IsRegular() && IsEntryFile(name) && from.Remove(dir+"/"+name) == nil {
+			freed += max(info.Size, block)
+		}
+		if freed >= want {
+			return fs.SkipAll
+		}
+		return nil
+	})
+	return freed
 }
 
 // Prune removes the empty directories that lie more than keep levels below dir.

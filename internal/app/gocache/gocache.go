@@ -5,15 +5,14 @@
 package gocache
 
 import (
-	"context"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
-	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -26,13 +25,16 @@ const maxBusy = 16
 
 // Server answers one go command.
 type Server struct {
+	// Cache is nil if there is none. Outputs then last only for this build.
 	Cache *filecache.Cache
 	Log   *slog.Logger
 	Paths Paths
 
-	mu   sync.Mutex // guards the rest
-	out  *json.Encoder
-	pins []*filecache.Pin
+	stuck atomic.Bool // a write has timed out
+
+	mu       sync.Mutex // guards the rest
+	out      *json.Encoder
+	releases []func() error // of the pins
 	// known has the answer for each action so far. The go command counts on getting what
 	// it has put, which the cache may have evicted since.
 	known map[string]response
@@ -46,8 +48,8 @@ func (s *Server) Serve(in io.Reader, out io.Writer) error {
 	busy.SetLimit(maxBusy)
 	last, err := s.dispatch(newRequests(in), &busy)
 	err = errors.Join(err, busy.Wait())
-	for _, p := range s.pins {
-		if err := p.Close(); err != nil {
+	for _, release := range s.releases {
+		if err := release(); err != nil {
 			s.Log.Warn("could not remove a pin", "error", err)
 		}
 	}
@@ -95,7 +97,7 @@ func (s *Server) send(r response) error {
 // answer calls body once.
 func (s *Server) answer(req request, body func(io.Writer) error) (r response) {
 	var err error
-	key, bodyRead := "go/"+hex.EncodeToString(req.ActionID), false
+	key, o := "go/"+hex.EncodeToString(req.ActionID), output{id: req.OutputID, size: req.BodySize, body: body}
 	switch {
 	case req.Command != get && req.Command != put:
 		err = fmt.Errorf("unknown command %.60q", req.Command)
@@ -104,12 +106,9 @@ func (s *Server) answer(req request, body func(io.Writer) error) (r response) {
 	case req.Command == get:
 		r = s.get(key)
 	default:
-		r, err = s.put(key, req.OutputID, func(w io.Writer) error {
-			bodyRead = true
-			return body(w)
-		})
+		r, err = s.put(key, &o)
 	}
-	if !bodyRead {
+	if !o.read {
 		err = errors.Join(err, body(io.Discard))
 	}
 	if err != nil {
@@ -121,11 +120,10 @@ func (s *Server) answer(req request, body func(io.Writer) error) (r response) {
 
 // get misses whatever is wrong, as the go command can always build again.
 func (s *Server) get(key string) response {
-	s.mu.Lock()
-	r, ok := s.known[key]
-	s.mu.Unlock()
-	if ok {
+	if r, ok := s.answered(key); ok {
 		return r
+	} else if s.Cache == nil {
+		return response{Miss: true}
 	}
 	pin := s.Cache.PinOpen
 	if s.Paths == Pinned {
@@ -139,27 +137,11 @@ func (s *Server) get(key string) response {
 		return response{Miss: true}
 	}
 	outputID, err := hex.DecodeString(string(p.Info().Meta))
-	if r = s.keep(key, p, outputID); err != nil || len(outputID) == 0 { // Someone else has stored it.
+	if err != nil || len(outputID) == 0 { // Someone else has stored it.
+		_ = p.Close() // A sweep takes what is left.
 		return response{Miss: true}
 	}
-	return r
-}
-
-func (s *Server) put(key string, outputID []byte, body func(io.Writer) error) (response, error) {
-	write := func(_ context.Context, l *filecache.FileLoad) error {
-		f, err := os.Create(l.Path())
-		if err != nil {
-			return err
-		}
-		return errors.Join(body(f), f.Close())
-	}
-	// Another build that is storing the same action may be stopped, so it is not waited for.
-	p, err := s.Cache.FetchFile(context.Background(), key, write, filecache.Reload(), filecache.WaitIf(func() bool { return false }),
-		filecache.AsFile(0o444), filecache.Meta(hex.AppendEncode(nil, outputID)))
-	if err != nil {
-		return response{}, err
-	}
-	return s.keep(key, p, outputID), nil
+	return s.keep(key, p, outputID)
 }
 
 // keep holds a pin until the end, and returns the answer that tells of it.
@@ -171,10 +153,19 @@ func (s *Server) keep(key string, p *filecache.Pin, outputID []byte) response {
 	} else if s.Paths == Lasting && info.Mode != 0 {
 		r.DiskPath = info.Path
 	}
+	s.remember(key, r, p.Close)
+	return r
+}
+
+func (s *Server) remember(key string, r response, release func() error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.pins = append(s.pins, p); len(outputID) > 0 {
-		s.known[key] = r
-	}
-	return r
+	s.known[key], s.releases = r, append(s.releases, release)
+}
+
+func (s *Server) answered(key string) (r response, ok bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r, ok = s.known[key]
+	return r, ok
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
+	"github.com/fcache/fcache/lockmode"
 )
 
 // client plays the go command.
@@ -128,12 +129,40 @@ func TestLastingPathsOutliveTheServer(t *testing.T) {
 	g.leave()
 	g.expect(first, bodyOf(10))
 
+	g = start(t, c, Open)
+	g.ask(put, "a", bodyOf(10))
+	g.leave()
+	g.expect(first, bodyOf(10))
+
 	// "go clean -testcache" goes by the time, so the same output is stored anew.
 	g = start(t, c, Lasting)
+	g.ask(get, "a", nil)
 	if again := g.ask(put, "a", bodyOf(10)); !again.Time.After(*first.Time) {
 		t.Errorf("%v is not after %v", again.Time, first.Time)
 	}
 	g.leave()
+}
+
+func TestBuildGoesOnWithoutTheCache(t *testing.T) {
+	stuck := cachetest.Open(t, filecache.WithLockTimeout(time.Millisecond))
+	lock, err := lockmode.New(lockmode.Local, filepath.Join(stuck.Dir(), "locks"), lockmode.Options{}).Lock(t.Context(), "write", time.Minute)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []*filecache.Cache{nil, stuck} {
+		g := start(t, c, Open)
+		for _, action := range []string{"a", "b", "c"} {
+			g.expect(g.ask(put, action, bodyOf(10)), bodyOf(10))
+			g.expect(g.ask(get, action, nil), bodyOf(10))
+		}
+		g.leave()
+	}
+	if err := lock.Unlock(); err != nil {
+		t.Fatal(err)
+	}
+	if stats, err := stuck.Stats(); err != nil || stats.StoreFailures != 1 {
+		t.Errorf("want one output to have waited: %+v, %v", stats, err)
+	}
 }
 
 func TestBadRequestsGetErrorsAndTheNextIsServed(t *testing.T) {

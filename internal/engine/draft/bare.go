@@ -1,13 +1,12 @@
 package draft
 
 import (
-	"errors"
 	"io"
 	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
-	"syscall"
+	"runtime"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/system/fsys"
@@ -52,7 +51,7 @@ func (d *Draft) Link(f *os.File) (linked bool, err error) {
 		d.Discard()
 		return false, nil
 	}
-	d.beat = StartHeartbeat(d.file, BeatInterval)
+	d.beat = StartHeartbeat(d.file)
 	sum := &Summing{R: entry.Section(d.file, 0, source.Size)}
 	d.Size, err = entry.Copy(io.Discard, sum, source.Size)
 	d.Sum = sum.Sum
@@ -61,11 +60,12 @@ func (d *Draft) Link(f *os.File) (linked bool, err error) {
 
 // takeOver opens a linked file, and gives it the owner that a new one in temp would have.
 func (d *Draft) takeOver(source, temp fsys.Info) bool {
-	var err error
-	if d.file, err = d.Dir.Open(d.temp, fsys.Write); errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.ETXTBSY) {
-		d.file, err = d.Dir.Open(d.temp, fsys.Read)
+	access := fsys.Read // Nobody can run a file that is open to write.
+	if runtime.GOOS == "windows" {
+		access = fsys.Write // Else it could not be synced.
 	}
-	if err != nil {
+	var err error
+	if d.file, err = d.Dir.Open(d.temp, access); err != nil {
 		return false
 	}
 	if info, err := d.file.Stat(); err != nil || info.Inode != source.Inode {
@@ -107,7 +107,7 @@ func (d *Draft) finishBare(h *entry.Header, sync bool) error {
 }
 
 func (d *Draft) finishValue(h *entry.Header, sync bool) error {
-	if d.file == nil {
+	if d.mode = h.Mode; d.file == nil {
 		d.room = 0
 	} else if d.room != 0 { // It was begun as an ordinary entry.
 		if err := d.moveTo(0); err != nil {

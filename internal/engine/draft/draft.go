@@ -43,7 +43,8 @@ type Draft struct {
 	room    int64        // for the header, before the value
 	held    []byte       // the end of the value, not in the file yet
 	beat    *Heartbeat
-	bare    *bare // if the header has a file of its own
+	mode    fs.FileMode // of a bare value, if that is known when its file is made
+	bare    *bare       // if the header has a file of its own
 }
 
 // Of returns the draft of a whole value, which it does not change.
@@ -55,7 +56,7 @@ func Of(dir fsys.Dir, value []byte, noName bool) Draft {
 // that outgrows its room costs a copy of the value.
 func (d *Draft) Expect(h *entry.Header) {
 	if d.file == nil && h.Mode != 0 {
-		d.room = 0
+		d.room, d.mode = 0, h.Mode
 	} else if d.file == nil {
 		like := *h
 		like.Expires = entry.Never
@@ -79,7 +80,7 @@ func (d *Draft) Unwritten() int64 {
 
 func (d *Draft) create() (err error) {
 	if !d.noName {
-		name, f, err := tree.NewTemp(d.Dir)
+		name, f, err := tree.NewTemp(d.Dir.ForValue(d.mode))
 		if err == nil {
 			d.temp, d.file = name, f
 		}
@@ -130,7 +131,7 @@ func (d *Draft) spill() error {
 		if err := d.create(); err != nil {
 			return err
 		}
-		d.beat = StartHeartbeat(d.file, BeatInterval)
+		d.beat = StartHeartbeat(d.file)
 	}
 	err := d.file.WriteAt(d.held, d.Offset()-int64(len(d.held)))
 	if err == nil {
@@ -189,7 +190,7 @@ func (d *Draft) writeHeader(h *entry.Header) error {
 
 // moveTo copies the value to a new file, which has room for a header of another length.
 func (d *Draft) moveTo(room int64) error {
-	other := Draft{Dir: d.Dir, Sum: d.Sum, room: room}
+	other := Draft{Dir: d.Dir, Sum: d.Sum, room: room, mode: d.mode}
 	defer other.Discard()
 	err := d.CopyTo(&other)
 	if err == nil {

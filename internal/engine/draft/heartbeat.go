@@ -16,17 +16,17 @@ type Heartbeat struct {
 	timer *time.Timer // nil once stopped
 }
 
-// StartHeartbeat touches f at each interval.
-func StartHeartbeat(f fsys.File, interval time.Duration) *Heartbeat {
+// StartHeartbeat touches f at each BeatInterval.
+func StartHeartbeat(f fsys.File) *Heartbeat {
 	h := &Heartbeat{}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.timer = time.AfterFunc(interval, func() {
+	h.timer = time.AfterFunc(BeatInterval, func() {
 		h.mu.Lock()
 		defer h.mu.Unlock()
 		if h.timer != nil {
 			_ = f.SetModTime(time.Now().UnixNano()) // At worst the write fails, cleanly.
-			h.timer.Reset(interval)
+			h.timer.Reset(BeatInterval)
 		}
 	})
 	return h

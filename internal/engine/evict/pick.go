@@ -52,8 +52,8 @@ func (q *Queue) pick(tx *txn.Tx, need journal.Totals, spare entry.ID, sweep bool
 	if nextDeadline != entry.Never {
 		nextDeadline, err = p.expired(query.ByDeadline, nextDeadline, time.Now().UnixNano(), sweep)
 	}
-	if maxIdle := int64(tx.Conf.MaxIdle); err == nil && maxIdle > 0 {
-		oldestUse, err = p.expired(query.ByUse, oldestUse, time.Now().UnixNano()-maxIdle, sweep)
+	if maxIdle := tx.Conf.MaxIdle; err == nil && maxIdle > 0 {
+		oldestUse, err = p.expired(query.ByUse, oldestUse, st.IdleUpTo(time.Now().UnixNano(), maxIdle), sweep)
 	}
 	if err == nil && p.need.Positive() {
 		err = p.byPolicy(true)

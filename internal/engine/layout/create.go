@@ -67,7 +67,7 @@ func (r *Root) load() error {
 	case r.opts.Create == nil:
 		return fmt.Errorf("%s: %w", r.Path, ErrNoCache)
 	case r.ReadOnly:
-		return fmt.Errorf("cannot make a cache in %s, which is closed to this user's writes: %w", r.Path, fs.ErrPermission)
+		return fmt.Errorf("cannot make a cache in %s, which is read-only to this user: %w", r.Path, fs.ErrPermission)
 	}
 	first := r.defaults()
 	r.opts.Create(&first)

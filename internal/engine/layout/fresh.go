@@ -24,12 +24,11 @@ func (r *Root) KeepFresh() {
 		return
 	}
 	tag, err := c.Dir.Stat(tree.Tag)
-	if errors.Is(err, fs.ErrNotExist) {
-		_ = r.RestoreTag()
-	}
 	fresh := func(info fsys.Info) bool { return time.Since(time.Unix(0, info.ModTime)).Abs() < FreshFor }
-	if fresh(conf) && fresh(tag) {
+	if fresh(conf) && (err != nil || fresh(tag)) { // The cache may be in the middle of its removal.
 		return
+	} else if errors.Is(err, fs.ErrNotExist) {
+		_ = r.RestoreTag()
 	}
 	for _, name := range append([]string{tree.Database, tree.Journal(0), tree.Journal(1), tree.KeyLocks, tree.Boots}, tree.Dirs...) {
 		_ = c.Dir.Touch(name)

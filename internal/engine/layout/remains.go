@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
+	"runtime"
 	"slices"
 	"strings"
 
 	"github.com/fcache/fcache/index"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/loads"
 	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
@@ -41,7 +43,8 @@ func (r *Root) remainsIn(dir string) (left remains, err error) {
 	err = r.FS.List(dir, true, func(base string, info fsys.Info) (err error) {
 		name, found := path.Join(dir, base), someFiles
 		switch empty = false; {
-		case tree.IsLitter(base), strings.HasPrefix(name, tree.RootTemp):
+		case tree.IsLitter(base), strings.HasPrefix(name, tree.RootTemp),
+			base != settings.FileName && strings.Contains(base, settings.FileName): // An editor's.
 			return nil
 		case info.Mode.IsDir() && ownsDir(name):
 			found, err = r.remainsIn(name)
@@ -76,29 +79,31 @@ func ownsDir(name string) bool {
 	return top == tree.Pins || (top == tree.Data || top == tree.Trash) && tree.IsLevel(base)
 }
 
-// ownsFile looks into a file whose name another program could have chosen too.
+// ownsFile looks into a file whose name another program could have chosen too. A sound
+// entry or journal does not come here, as the cache is then recognized.
 func (r *Root) ownsFile(name string, info fsys.Info) bool {
 	top, _, _ := strings.Cut(name, "/")
-	base, parent := path.Base(name), path.Dir(name)
-	_, isID := entry.ParseID(base)
+	base, parent, empty := path.Base(name), path.Dir(name), info.Size == 0
+	id, isID := entry.ParseID(base)
 	_, isTemp := tree.TempOwner(base)
 	switch top {
 	case settings.FileName:
 		return true // It is blank, or has just come.
 	case tree.Tag:
-		return info.Size == 0
+		return empty
 	case tree.Data, tree.Trash:
 		_, _, isValue := tree.ParseValue(base)
-		return isTemp || isValue || isID && (info.Size == 0 || r.startsAsEntry(name))
+		return isTemp || isID && (empty || r.startsAsEntry(name)) || isValue && (info.Mode&0o222 == 0 || runtime.GOOS == "windows")
 	case tree.Index:
-		return tree.IsIndexFile(name) && (name != tree.Database || info.Size == 0 || r.hasOwnDatabase())
+		return tree.IsIndexFile(name) && empty || name == tree.Database && r.hasOwnDatabase()
 	case tree.Locks:
 		inNFSLock := parent != tree.Locks && parent != tree.KeyLocks
-		return inNFSLock || path.Ext(base) == tree.LocalLock || path.Ext(base) == tree.LockDraft
+		return name == tree.Boots || empty && (inNFSLock || path.Ext(base) == tree.LocalLock || path.Ext(base) == tree.LockDraft)
 	case tree.Pins:
 		return parent != top
 	case tree.Loads:
-		return isID
+		load, _ := loads.Read(fsys.Dir{FS: r.FS}, id)
+		return isID && (empty || load.Token != "")
 	case tree.Quarantine:
 		_, ours := tree.QuarantinedAt(base)
 		return ours

@@ -12,11 +12,13 @@ import (
 	"path"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/fcache/fcache/internal/engine/draft"
 	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/system/fsys"
+	"github.com/fcache/fcache/internal/system/owner"
 	"github.com/fcache/fcache/internal/tree"
 )
 
@@ -85,28 +87,39 @@ func (k *Keeper) Forget() {
 // At returns a pin of a path that is good until release is called.
 func At(path string, release func() error) *Pin { return &Pin{Path: path, release: release} }
 
+// outsidePrefix starts the name of a directory that Outside has made.
+const outsidePrefix = "fcache-pin-"
+
 // Outside returns a pin in the system's temporary directory.
 func Outside() (*Pin, error) {
-	dir, err := os.MkdirTemp("", "fcache-")
-	if err != nil {
-		return nil, err
+	sweepOutside()
+	dir, err := filepath.Abs(filepath.Join(os.TempDir(), tree.TempName(outsidePrefix)))
+	if err == nil {
+		err = os.Mkdir(dir, 0o700)
 	}
-	if dir, err = filepath.Abs(dir); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return &Pin{Path: filepath.Join(dir, "value"), release: func() error { return os.RemoveAll(dir) }}, nil
 }
+
+// sweepOutside removes those of processes that are known to be dead.
+var sweepOutside = sync.OnceFunc(func() {
+	all, _ := os.ReadDir(os.TempDir()) // The system's cleaner has the rest.
+	for _, found := range all {
+		name, ours := strings.CutPrefix(found.Name(), outsidePrefix)
+		if maker, ok := tree.TempOwner(name); ours && ok && found.IsDir() && maker.Status() == owner.Dead {
+			_ = os.RemoveAll(filepath.Join(os.TempDir(), found.Name()))
+		}
+	}
+})
 
 func newDirectory(dir fsys.Dir) (*directory, error) {
 	temp, f, err := tree.NewTemp(dir)
 	if err != nil {
 		return nil, err
 	}
-	interval := layout.FreshFor
-	if !tree.IsHeld(temp) {
-		interval = draft.BeatInterval
-	}
-	d := &directory{fs: dir, name: tree.Pins + "/" + path.Base(temp), temp: temp, file: f, beat: draft.StartHeartbeat(f, interval)}
+	d := &directory{fs: dir, name: tree.Pins + "/" + path.Base(temp), temp: temp, file: f, beat: draft.StartHeartbeat(f)}
 	if err := dir.MakeDirs(d.name); err != nil {
 		return nil, errors.Join(err, d.close())
 	}

@@ -52,10 +52,9 @@ var ErrInDoubt = errors.New("the write lock was removed, or taken over while thi
 // dies, the journal comes to take back.
 func (tx *Tx) Apply(changes []Change) error {
 	if slices.ContainsFunc(changes, func(c Change) bool { return c.Record != nil && c.Record.Mode != 0 }) {
-		if err := tx.UseFormat2(); err != nil {
+		if err := tx.AllowValues(); err != nil {
 			return err
 		}
-		tx.State.Flags |= journal.Values
 	}
 	st, counters := &tx.State, tx.State.Counters
 	ops := tx.ops[:0]

@@ -2,6 +2,7 @@ package txn
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/fcache/fcache/internal/engine/layout"
 	"github.com/fcache/fcache/internal/journal"
@@ -45,6 +46,10 @@ func eraOf(s *journal.State) era {
 	return era{s.Chain, s.Epoch, s.ResyncRound, s.Has(journal.ResyncDue)}
 }
 
+// ErrNoRoomToStart reports a full disk on which a lost part of the cache cannot be made
+// again. Nothing can then be evicted in the usual way.
+var ErrNoRoomToStart = errors.New("there is no room to restore the cache's own files")
+
 // begin finds the end of the journal and deals with whatever the last holder of
 // the lock, or an accident since, has left. It stops if the lock is of another
 // mode than the cache's, under which a sound journal can look damaged.
@@ -67,7 +72,9 @@ func (tx *Tx) begin() (rightLock bool, err error) {
 		err = tx.log.Open(tx.Conf.Journal, fsys.Write)
 	}
 	if errors.Is(err, journal.ErrDamaged) {
-		err = tx.restartJournal()
+		if err = tx.restartJournal(); fsys.Full(err) {
+			err = fmt.Errorf("%w: %w", ErrNoRoomToStart, err)
+		}
 	}
 	if err == nil {
 		err = tx.recover()

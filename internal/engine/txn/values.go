@@ -15,6 +15,15 @@ import (
 // never lacks its value, and a value without a header is what an unfinished write has
 // left. That write's frame is pending, and whoever takes it back removes the value.
 
+// AllowValues readies the cache for bare values. Until then no write looks for any.
+func (tx *Tx) AllowValues() error {
+	err := tx.UseFormat2()
+	if err == nil {
+		tx.State.Flags |= journal.Values
+	}
+	return err
+}
+
 // valuesAt returns the versions of the bare values that go with the header at name.
 // counted says that there may be some even if it is gone.
 func (tx *Tx) valuesAt(id entry.ID, name string, counted bool) []uint64 {

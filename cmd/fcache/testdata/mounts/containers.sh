@@ -27,3 +27,9 @@ wait $writer
 wait $loader
 fcache has streamed
 [[ $(fcache ls --prefix run/ | wc -l) == 1 ]]
+
+# A known boot on another kernel is another machine, which may have crashed.
+box two fcache get a
+sed -i 's/ [0-9]*$/ 1700000000/' c/locks/boots.flock
+box one fcache -v get a 2>log
+grep -q 'resync is due' log

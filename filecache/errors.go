@@ -15,8 +15,8 @@ var (
 	// ErrExpired is a miss on an entry that has expired. Once the entry has been
 	// removed, the miss is a plain [ErrNotFound].
 	ErrExpired = engine.ErrExpired
-	// ErrCorrupt is a miss on an entry whose file is damaged, or the end of a
-	// stream that turns out to be. The file is left for fsck.
+	// ErrCorrupt is a miss on an entry whose file is damaged, or a read of a
+	// stream that comes to the damage. The file is left for fsck.
 	ErrCorrupt = engine.ErrCorrupt
 	// ErrConflict says that an [IfAbsent] or [IfVersion] did not hold, or that
 	// other writes overtook a [Cache.Update] or a load.

@@ -178,6 +178,26 @@ func Example_guideStream() {
 	// many frames
 }
 
+func Example_guideRange() {
+	c, done := scratchCache()
+	defer done()
+	guideCheck(c.Set("video", []byte("many frames")))
+
+	guideCheck(func() error {
+		r, err := c.Open("video")
+		if err != nil {
+			return err
+		}
+		defer r.Close()
+		tail := make([]byte, 6)
+		_, err = r.ReadAt(tail, r.Size()-6)
+		fmt.Println(string(tail), err) // frames <nil>
+		return err
+	}())
+	// Output:
+	// frames <nil>
+}
+
 func Example_guideLimits() {
 	ctx := context.Background()
 	dir, done := guideDir()

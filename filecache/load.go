@@ -156,7 +156,7 @@ func (l *Load) finish() (a answer, err error) {
 		h.Version, h.Expires = 0, max(h.Expires, 0)
 	}
 	if a.value != nil {
-		h.Len, h.Size = a.value.Len, a.value.Size
+		h.Size, h.Sum, h.Blocks = a.value.Size, a.value.Sum, a.value.Blocks
 		a.value.Header = h
 	}
 	if a.header = h; !l.skipped {

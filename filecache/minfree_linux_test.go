@@ -130,7 +130,7 @@ func TestStreamKeepsMinFreeAsItGoes(t *testing.T) {
 				t.Errorf("only %d bytes are free", free)
 			}
 		}}))
-		expectEvicted(t, c, needed, needed+2*slack)
+		expectEvicted(t, c, needed, needed+2*slack+entry.BlocksRoom(entry.Never)) // Its length was not told.
 	}
 }
 

@@ -13,12 +13,13 @@ import (
 // entry is replaced or removed meanwhile; only when another NFS host does that
 // may a read fail instead.
 //
-// A value that is read in order is checked on the way: if it is damaged, the
-// read that reaches its end fails with [ErrCorrupt], so there is never a clean
-// [io.EOF]. A read anywhere else has the whole value checked first, which the
-// handle then remembers for a while.
+// No byte is handed out before it is checked. A value is checked in blocks, of
+// 64 KiB unless it is over 1 GiB, so a range costs about its own size. A read that
+// touches a damaged block gives no bytes and fails with [ErrCorrupt]; the other
+// blocks can still be read. An entry that the first release wrote has only one
+// checksum, so its first read has the whole value checked, as by [Reader.Verify].
 //
-// ReadAt, Info and Close are safe for concurrent use. Read, Seek and WriteTo
+// ReadAt, Verify, Size, Info and Close are safe for concurrent use. Read, Seek and WriteTo
 // share an offset, and are for one goroutine at a time.
 type Reader struct {
 	cache  *Cache
@@ -40,13 +41,31 @@ func (c *Cache) newReader(id entry.ID, value *entry.Value) *Reader {
 // Info describes the entry as it was when it was opened.
 func (r *Reader) Info() Info { return r.cache.info(r.id, &r.value.Header) }
 
-func (r *Reader) readAt(p []byte, off int64, streaming bool) (int, error) {
+// Size returns the length of the value, however much of it has been read.
+func (r *Reader) Size() int64 { return r.value.Size }
+
+// Verify checks the whole value, for a caller who must know of damage before it uses
+// any part. It fails with [ErrCorrupt], and does not move the offset. The cache's handle
+// remembers a sound value for a while, and does not read it again unless its file changes.
+func (r *Reader) Verify() error {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	if r.closed {
+		return ErrClosed
+	}
+	if err := r.value.Verify(); err != nil {
+		return r.cache.engine.ReadError(r.id, err)
+	}
+	return nil
+}
+
+func (r *Reader) readAt(p []byte, off int64) (int, error) {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
 	if r.closed {
 		return 0, ErrClosed
 	}
-	n, err := r.value.ReadAt(p, off, streaming)
+	n, err := r.value.ReadAt(p, off)
 	if err != nil && !errors.Is(err, io.EOF) {
 		err = r.cache.engine.ReadError(r.id, err)
 	}
@@ -55,7 +74,7 @@ func (r *Reader) readAt(p []byte, off int64, streaming bool) (int, error) {
 
 // Read implements [io.Reader].
 func (r *Reader) Read(p []byte) (int, error) {
-	n, err := r.readAt(p, r.offset, true)
+	n, err := r.readAt(p, r.offset)
 	if r.offset += int64(n); n > 0 {
 		return n, nil
 	}
@@ -67,7 +86,7 @@ func (r *Reader) ReadAt(p []byte, off int64) (int, error) {
 	if off < 0 {
 		return 0, invalid(errors.New("the offset is negative"))
 	}
-	return r.readAt(p, off, false)
+	return r.readAt(p, off)
 }
 
 // Seek implements [io.Seeker].
@@ -91,8 +110,8 @@ func (r *Reader) Seek(offset int64, whence int) (int64, error) {
 	return offset, nil
 }
 
-// WriteTo implements [io.WriterTo]. After [ErrCorrupt], w has been given part
-// of a damaged value.
+// WriteTo implements [io.WriterTo]. After [ErrCorrupt], w has been given only
+// sound bytes, but not all.
 func (r *Reader) WriteTo(w io.Writer) (int64, error) {
 	start := r.offset
 	n, err := entry.Copy(w, r, r.value.Size-start)

@@ -75,13 +75,17 @@ func TestReaderContract(t *testing.T) {
 		expectErr(t, "Read past the end", errOf(r.Read(p)), io.EOF)
 		expectErr(t, "Seek that overflows", errOf(r.Seek(math.MaxInt64, io.SeekCurrent)), fs.ErrInvalid)
 
+		if r.Size() != int64(size) {
+			t.Errorf("Size is %d, not %d", r.Size(), size)
+		}
+
 		var rest bytes.Buffer
 		expectOK(t, errOf(r.Seek(int64(size/2), io.SeekStart)))
 		if n, err := r.WriteTo(&rest); err != nil || n != int64(rest.Len()) || !bytes.Equal(rest.Bytes(), value[size/2:]) {
 			t.Errorf("WriteTo from the middle of %d bytes gave %d, %v", size, n, err)
 		}
 		expectOK(t, r.Close())
-		for _, err := range []error{errOf(r.Read(p)), errOf(r.ReadAt(p, 0)), errOf(r.Seek(0, io.SeekStart)), errOf(r.WriteTo(&rest))} {
+		for _, err := range []error{errOf(r.Read(p)), errOf(r.ReadAt(p, 0)), errOf(r.Seek(0, io.SeekStart)), errOf(r.WriteTo(&rest)), r.Verify()} {
 			expectErr(t, "after Close", err, filecache.ErrClosed)
 		}
 	}
@@ -134,8 +138,9 @@ func TestDamagedStreamNeverEndsCleanly(t *testing.T) {
 		"ReadAll":   func(r *filecache.Reader) error { return errOf(io.ReadAll(r)) },
 		"ReadFull":  func(r *filecache.Reader) error { return errOf(io.ReadFull(r, p)) },
 		"WriteTo":   func(r *filecache.Reader) error { return errOf(r.WriteTo(io.Discard)) },
-		"ReadAt":    func(r *filecache.Reader) error { return errOf(r.ReadAt(p[:1], 0)) },
-		"Seek":      func(r *filecache.Reader) error { _, _ = r.Seek(-1, io.SeekEnd); return errOf(r.Read(p)) },
+		"ReadAt":    func(r *filecache.Reader) error { return errOf(r.ReadAt(p[:streamedSize/2], streamedSize/2)) },
+		"Verify":    (*filecache.Reader).Verify,
+		"Seek":      func(r *filecache.Reader) error { _, _ = r.Seek(-streamedSize/2, io.SeekEnd); return errOf(r.Read(p)) },
 		"try again": func(r *filecache.Reader) error { _, _ = io.ReadAll(r); return errOf(io.ReadAll(r)) },
 	}
 	for damage, apply := range map[string]func(path string, end int64){

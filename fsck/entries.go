@@ -18,7 +18,7 @@ import (
 
 // recordOf returns the record of a sound file, which takes the place of old.
 func recordOf(h entry.Header, old *journal.Record) *journal.Record {
-	h.Meta = nil
+	h.Meta, h.Blocks = nil, nil
 	r := &journal.Record{Header: h, Used: h.Created}
 	if old != nil {
 		r.Used = max(r.Used, old.Used)
@@ -150,6 +150,6 @@ func (w *walk) acceptEdit(p *plan, h entry.Header, file reading) error {
 		return err
 	}
 	change, err := p.draft.Change()
-	change.Record.Meta, p.change = nil, &change
+	change.Record.Meta, change.Record.Blocks, p.change = nil, nil, &change
 	return err
 }

@@ -144,7 +144,7 @@ func (w *walk) flushStrays() error {
 		case err != nil:
 			return err
 		case file.exists && file.damage == nil && file.unreadable == nil && !file.noValue:
-			file.header.Meta = nil
+			file.header.Meta, file.header.Blocks = nil, nil
 			sound, held = append(sound, candidate{s, file}), held+file.header.Memory()
 		case file.exists:
 			w.unsoundStray(file)

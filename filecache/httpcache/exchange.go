@@ -81,25 +81,55 @@ func isEventStream(mediaType string) bool {
 	return strings.EqualFold(strings.TrimSpace(mediaType), "text/event-stream")
 }
 
+// A need is how much of a stored body an exchange may come to send.
+type need int
+
+const (
+	noBody need = iota
+	requestedRange
+	wholeBody
+)
+
 // load sets x.stored to the response that matches the request, or to nil. A plain
 // miss is no error.
-func (x *exchange) load(withBody bool) (err error) {
+func (x *exchange) load(n need) (err error) {
 	x.stored.close()
 	if x.stored, x.slot, err = x.find(&x.target); x.stored == nil {
 		return err
 	}
 	e := x.stored
-	// A small body is needed to refile the entry even if the request is a HEAD.
-	if withBody || e.info.Size <= smallBody {
-		if err := e.verify(); err != nil {
-			x.forget()
-			return err
-		}
-	}
 	if !x.policy.Shared && x.forced >= 0 && x.takesForcedTTL(e.Status) {
 		e.Assigned = assigned(x.forced)
 	}
-	return nil
+	switch {
+	// A small body is needed to refile the entry even if the request is a HEAD.
+	case n == wholeBody, e.info.Size <= smallBody:
+		err = e.verify()
+	case n == requestedRange:
+		err = x.verifyRange()
+	}
+	if err != nil {
+		x.forget()
+	}
+	return err
+}
+
+// verifyRange checks as much of x.stored as the answer to a GET can depend on.
+func (x *exchange) verifyRange() error {
+	e, h := x.stored, x.target.header
+	if h.Get("If-Range") != "" {
+		// Revalidation may change the validators, and so turn a range into the whole.
+		if v := x.policy.Reuse(h, &e.Response, time.Now()); v == rfc9111.Stale || v == rfc9111.Refused {
+			return e.verify()
+		}
+	}
+	status, start, length := rfc9111.Range(h, &e.Response, e.info.Size)
+	if status == http.StatusPartialContent && x.policy.Shared && e.Header["Content-Type"] == nil {
+		if err := e.verifyPart(0, sniffLength); err != nil {
+			return err
+		}
+	}
+	return e.verifyPart(start, length)
 }
 
 func (x *exchange) forget() {
@@ -109,7 +139,11 @@ func (x *exchange) forget() {
 
 // lookup finds the stored response and decides on it. A miss is Stale.
 func (x *exchange) lookup() rfc9111.Verdict {
-	x.warn("read", x.load(x.isGet()))
+	n := noBody
+	if x.isGet() {
+		n = requestedRange
+	}
+	x.warn("read", x.load(n))
 	e := x.stored
 	if e != nil && x.policy.Shared && len(x.target.creds) > 0 && !x.policy.ForEveryone(&e.Response) {
 		x.forget()

@@ -201,6 +201,36 @@ func TestReadOnlyCacheServesHits(t *testing.T) {
 	r.reconfigured().do("/a").is(200, "1")
 }
 
+func TestRangeIsAMissOnlyForDamageThatItNeeds(t *testing.T) {
+	const size, damagedAt = 1 << 20, 600_000
+	body := strings.Repeat("0123456789abcdef", size/16)
+	damage := func(r *rig, at int) {
+		path := r.entries()[0].Path
+		data, err := os.ReadFile(path)
+		must(r.t, err)
+		data[len(data)-size+at] ^= 1
+		must(r.t, os.WriteFile(path, data, 0o600))
+	}
+	bothWays(t, func(t *testing.T, newRig rigMaker) {
+		for _, missing := range [][]string{nil, {"Range: bytes=599990-600010"}, {"Range: bytes=1-"}, {"Range: bytes=0-9", `If-Range: "other"`}} {
+			r := newRig(t, sending(body, hour))
+			r.do("/")
+			r.do("/").is(200, body).via("hit")
+			damage(r, damagedAt)
+			r.do("/", "Range: bytes=65530-65545").is(206, body[65530:65546]).via("hit")
+			r.do("/", "Range: bytes=-5").is(206, body[size-5:]).via("hit")
+			r.do("/", missing...).via("miss")
+			r.wantRequests(2)
+		}
+	})
+	t.Run("the type is guessed from the start", func(t *testing.T) {
+		r := handlerRig(t, sending(body, hour))
+		r.do("/")
+		damage(r, 0)
+		r.do("/", "Range: bytes=-5").via("miss")
+	})
+}
+
 func TestDamagedEntryIsAMiss(t *testing.T) {
 	bothWays(t, func(t *testing.T, newRig rigMaker) {
 		for _, body := range []string{"small", large} {

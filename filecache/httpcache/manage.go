@@ -36,7 +36,7 @@ func (t *Transport) Stat(req *http.Request) (Info, error) {
 		return Info{}, err
 	}
 	defer x.close()
-	if err := x.load(false); x.stored == nil {
+	if err := x.load(noBody); x.stored == nil {
 		return Info{}, x.failed("stat", cmp.Or(err, filecache.ErrNotFound))
 	}
 	e := x.stored

@@ -38,7 +38,7 @@ func (x *exchange) viaRecordings(mode Mode) (*http.Response, error) {
 
 	x.report.forward = forwardRequest
 	if mode != Record {
-		if x.warn("read", x.load(true)); x.stored != nil {
+		if x.warn("read", x.load(wholeBody)); x.stored != nil {
 			closeBody(out)
 			return x.replay(), nil
 		}

@@ -85,14 +85,23 @@ func (e *entry) close() {
 // failed response later.
 func (e *entry) verify() error {
 	if e.info.Size > smallBody {
-		// A read out of order makes the cache check the value, once per handle.
-		_, err := e.file.ReadAt(make([]byte, 1), e.info.Size-2)
 		e.body = e.file
-		return err
+		return e.file.Verify()
 	}
 	data := bytes.NewBuffer(make([]byte, 0, e.info.Size+bytes.MinRead))
 	_, err := data.ReadFrom(e.file)
 	e.body = bytes.NewReader(data.Bytes())
+	return err
+}
+
+// verifyPart is verify for a response that has only a part of the body.
+func (e *entry) verifyPart(start, length int64) error {
+	// The cache remembers a check of the whole, so that is the cheaper for a long part.
+	if e.info.Size <= smallBody || length > e.info.Size/2 {
+		return e.verify()
+	}
+	e.body = e.file
+	_, err := io.Copy(io.Discard, io.NewSectionReader(e.file, start, length))
 	return err
 }
 

@@ -57,12 +57,15 @@ func (d *Draft) call() call {
 	return c
 }
 
-// Expect makes room for a header like h, unless the file is begun.
+// Expect plans room for a header like h.
 func (d *Draft) Expect(h *entry.Header) { d.file.Expect(h) }
 
 // ExpectSize says that at least so many more bytes will be written, so that a value
 // that can never fit fails before anything is evicted for it.
-func (d *Draft) ExpectSize(n int64) { d.expected = max(d.expected, d.file.Size+n) }
+func (d *Draft) ExpectSize(n int64) {
+	d.expected = max(d.expected, d.file.Size+n)
+	d.file.ExpectSize(d.expected)
+}
 
 func (d *Draft) fits(size int64) error {
 	if limit := d.conf.MaxSize; limit > 0 && size > limit {
@@ -104,20 +107,17 @@ func (d *Draft) noteFull(err error, size int64) error {
 // Write adds all of p to the value or, with an error, none of it.
 func (d *Draft) Write(p []byte) (int, error) {
 	n, err := unsummed{d}.Write(p)
-	d.file.Sum = entry.Checksum(d.file.Sum, p[:n])
+	_, _ = d.file.Sums.Write(p[:n])
 	return n, err
 }
 
 // ReadFrom adds all of r to the value. After an error only Discard is of use.
 func (d *Draft) ReadFrom(r io.Reader) (int64, error) {
 	d.ExpectSize(entry.Remaining(r))
-	source := &draft.Summing{R: r, Sum: d.file.Sum, Offset: d.file.Offset()}
-	n, err := entry.Copy(unsummed{d}, source, entry.FileSize(r))
-	d.file.Sum = source.Sum
-	return n, err
+	return entry.Copy(unsummed{d}, d.file.Summing(r), entry.FileSize(r))
 }
 
-// unsummed writes to a draft, and leaves the checksum to its user.
+// unsummed writes to a draft, and leaves the checksums to its user.
 type unsummed struct{ *Draft }
 
 func (d unsummed) Write(p []byte) (n int, err error) {
@@ -136,7 +136,7 @@ func (d unsummed) Write(p []byte) (n int, err error) {
 	c := d.call()
 	err = c.retry(func() (err error) {
 		n, err = d.file.Write(p)
-		return d.noteFull(err, size)
+		return d.noteFull(err, size+d.file.Moves(len(p)))
 	})
 	return n, err
 }

@@ -3,7 +3,6 @@ package entry
 import (
 	"errors"
 	"io/fs"
-	"math"
 	"time"
 
 	"github.com/fcache/fcache/internal/system/fsys"
@@ -46,7 +45,7 @@ func OpenBare(f fsys.File, h Header) (*Value, error) {
 		_ = f.Close()
 		return nil, err
 	}
-	return &Value{Header: h, file: f, stat: info, sound: h.Size == 0}, nil
+	return &Value{Header: h, file: f, stat: info}, nil
 }
 
 // alwaysChecked bytes cost less to check than to pin.
@@ -90,16 +89,4 @@ func (v *Value) MarkDurable() error {
 		return err
 	}
 	return v.file.SetModTime(v.ValueTime(true))
-}
-
-// ReadAll returns the whole value, checked.
-func (v *Value) ReadAll() ([]byte, error) {
-	if v.Size > math.MaxInt {
-		return nil, tooLargeForMemory(v.Size)
-	}
-	data := make([]byte, v.Size)
-	if _, err := v.ReadAt(data, 0, true); err != nil && v.Size > 0 {
-		return nil, err
-	}
-	return data, nil
 }

@@ -39,15 +39,15 @@ type head struct {
 	whole bool   // whether that is all there is
 }
 
-func readHead(f fsys.File, buf []byte, likely Name, brief bool) (head, error) {
+func readHead(f fsys.File, buf []byte, likely Name, keep detail) (head, error) {
 	n, err := f.ReadAt(buf, 0)
 	if err != nil {
 		return head{}, err
 	}
 	if need, err := headerLen(buf[:n]); err == nil && need > n && n == len(buf) {
-		return readHead(f, make([]byte, need), likely, brief)
+		return readLongHead(f, need, likely, keep)
 	}
-	h, err := Parse(buf[:n], likely, brief)
+	h, err := parse(buf[:n], likely, keep)
 	if err != nil {
 		return head{}, err
 	}
@@ -55,6 +55,17 @@ func readHead(f fsys.File, buf []byte, likely Name, brief bool) (head, error) {
 		return head{}, damaged("it holds another key's entry")
 	}
 	return head{h, buf[h.Len:n], n < len(buf)}, nil
+}
+
+// readLongHead reads a header of a known length, and nothing beyond it.
+func readLongHead(f fsys.File, length int, likely Name, keep detail) (head, error) {
+	if length > ChunkSize {
+		return readHead(f, make([]byte, length), likely, keep)
+	}
+	buf := BorrowChunk()
+	defer ReturnChunk(buf)
+	h, err := readHead(f, buf[:length], likely, keep)
+	return head{Header: h.Header}, err
 }
 
 // check holds the file's length against the header, and a value that was read
@@ -102,7 +113,7 @@ var (
 func ReadHeader(f fsys.File, want Name) (Header, error) {
 	buf := heads.Get().(*[firstRead]byte)
 	defer heads.Put(buf)
-	h, err := readHead(f, buf[:headerRead], want, false)
+	h, err := readHead(f, buf[:headerRead], want, withLabels)
 	return h.Header, err
 }
 
@@ -115,7 +126,7 @@ var ErrUnwanted = errors.New("entry not wanted")
 func ReadAll(f fsys.File, want Name, brief bool, accept func(Header) bool) (Header, []byte, error) {
 	buf := heads.Get().(*[firstRead]byte)
 	defer heads.Put(buf)
-	h, err := readHead(f, buf[:], want, brief)
+	h, err := readHead(f, buf[:], want, detailFor(brief))
 	if err != nil {
 		return Header{}, nil, err
 	}
@@ -128,23 +139,29 @@ func ReadAll(f fsys.File, want Name, brief bool, accept func(Header) bool) (Head
 	if h.whole {
 		return h.Header, bytes.Clone(h.rest), nil
 	}
+	value, err := readWhole(f, h.Len, &h.Header, h.rest)
+	return h.Header, value, err
+}
+
+// readWhole returns the checked value of h, which is in f from start on and begins with first.
+func readWhole(f fsys.File, start int64, h *Header, first []byte) ([]byte, error) {
 	if h.Size > math.MaxInt {
-		return h.Header, nil, tooLargeForMemory(h.Size)
+		return nil, tooLargeForMemory(h.Size)
 	}
 	value := make([]byte, h.Size)
-	done := copy(value, h.rest)
+	done := copy(value, first)
 	sum := Checksum(0, value[:done])
 	for done < len(value) {
 		part := value[done:min(len(value), done+ChunkSize)]
-		if err := readFull(f, part, h.Len+int64(done)); err != nil {
-			return h.Header, nil, err
+		if err := readFull(f, part, start+int64(done)); err != nil {
+			return nil, err
 		}
 		sum, done = Checksum(sum, part), done+len(part)
 	}
 	if sum != h.Sum {
-		return h.Header, nil, errValueSum
+		return nil, errValueSum
 	}
-	return h.Header, value, nil
+	return value, nil
 }
 
 func readFull(f fsys.File, p []byte, off int64) error {

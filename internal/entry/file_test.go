@@ -38,9 +38,17 @@ func (f *memFile) Close() error { f.closes++; return nil }
 
 // fileOf returns an entry's file with size random bytes, and those.
 func fileOf(h Header, size int) (*memFile, []byte) {
+	return editedFileOf(h, size, func(*Header, []byte) {})
+}
+
+// editedFileOf is fileOf with a change to the header.
+func editedFileOf(h Header, size int, edit func(h *Header, value []byte)) (*memFile, []byte) {
 	value := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(value)
-	h.Size, h.Sum = int64(size), Checksum(0, value)
+	var s Summer
+	_, _ = s.Write(value)
+	s.Describe(&h)
+	edit(&h, value)
 	return &memFile{data: append(h.Encode(nil, 0), value...)}, value
 }
 
@@ -58,9 +66,7 @@ var readers = map[string]func(fsys.File, Name) ([]byte, error){
 			return nil, err
 		}
 		defer v.Close()
-		var out bytes.Buffer
-		_, err = v.CopyTo(&out)
-		return out.Bytes(), err
+		return io.ReadAll(io.NewSectionReader(v, 0, v.Size))
 	},
 }
 
@@ -125,96 +131,6 @@ func TestUnwantedValueIsNotRead(t *testing.T) {
 	h, _, err := ReadAll(f, sample().Name, true, func(Header) bool { return false })
 	if !errors.Is(err, ErrUnwanted) || h.Version != sample().Version || f.read > firstRead {
 		t.Errorf("got %+v, %v, after reading %d bytes", h, err, f.read)
-	}
-}
-
-const large = 3*ChunkSize + 5
-
-func open(t *testing.T, f *memFile, proofs *Proofs) *Value {
-	t.Helper()
-	v, _, err := OpenValue(f, Name{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	v.Proofs, f.read = proofs, 0
-	return v
-}
-
-func TestStreamIsReadOnce(t *testing.T) {
-	f, want := fileOf(sample(), large)
-	v := open(t, f, nil)
-	if n, err := v.CopyTo(io.Discard); n != large || err != nil || v.Verify() != nil || f.read != large {
-		t.Errorf("copied %d, %v, and read %d", n, err, f.read)
-	}
-	buf := make([]byte, 10)
-	if n, err := v.ReadAt(buf, large-4, false); !errors.Is(err, io.EOF) || !bytes.Equal(buf[:n], want[large-4:]) {
-		t.Errorf("across the end: %d, %v", n, err)
-	}
-	if n, err := v.ReadAt(buf, large, true); n != 0 || !errors.Is(err, io.EOF) {
-		t.Errorf("at the end: %d, %v", n, err)
-	}
-}
-
-// TestNoOrderOfReadsGetsPastDamage reads at random. Only reads that go on in
-// order may give anything, and then never the last byte.
-func TestNoOrderOfReadsGetsPastDamage(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	const size = 3 * firstRead
-	for range 150 {
-		f, _ := fileOf(sample(), size)
-		f.data[len(f.data)-1-random.IntN(size)] ^= 1
-		v, next, failed := open(t, f, &Proofs{}), int64(0), false
-		for range 8 {
-			off, streaming := []int64{next, next, next, 0, random.Int64N(size)}[random.IntN(5)], random.IntN(8) > 0
-			n, err := v.ReadAt(make([]byte, 1+random.IntN(size)), off, streaming)
-			if errors.Is(err, ErrDamaged) && n == 0 {
-				failed = true
-			} else if err != nil || failed || !streaming || off != next && off != 0 || off+int64(n) == size {
-				t.Fatalf("%d bytes at %d, streaming %v, after %d: %v", n, off, streaming, next, err)
-			} else {
-				next = off + int64(n)
-			}
-		}
-	}
-}
-
-func TestFileCutWhileRead(t *testing.T) {
-	for _, verified := range []bool{false, true} {
-		f, _ := fileOf(sample(), large)
-		v := open(t, f, nil)
-		if verified && v.Verify() != nil {
-			t.Fatal("it is not sound")
-		}
-		f.data = f.data[:ChunkSize*2]
-		if _, err := v.CopyTo(io.Discard); !errors.Is(err, ErrDamaged) {
-			t.Errorf("verified %v: %v", verified, err)
-		}
-	}
-}
-
-func TestProofsSpareOnlyAnUnchangedFile(t *testing.T) {
-	f, want := fileOf(sample(), large)
-	var proofs Proofs
-	v := open(t, f, &proofs)
-	var wg sync.WaitGroup
-	for off := range int64(8) {
-		wg.Go(func() {
-			buf := make([]byte, 10)
-			if _, err := v.ReadAt(buf, off*1000, false); err != nil || !bytes.Equal(buf, want[off*1000:][:10]) {
-				t.Errorf("at %d: %v", off*1000, err)
-			}
-		})
-	}
-	if wg.Wait(); f.read != large+8*10 {
-		t.Errorf("eight ranges read %d bytes", f.read)
-	}
-	if err := open(t, f, &proofs).Verify(); err != nil || f.read != 0 {
-		t.Errorf("a second check read %d bytes, %v", f.read, err)
-	}
-	f.data[large]++
-	f.changed++
-	if err := open(t, f, &proofs).Verify(); !errors.Is(err, ErrDamaged) {
-		t.Errorf("after a change: %v", err)
 	}
 }
 

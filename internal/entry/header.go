@@ -18,7 +18,8 @@ const (
 	lengthAt     = len(magic)
 	sumAt        = lengthAt + 9
 	firstLineLen = sumAt + 9
-	// maxHeader exceeds all the limits above together, with every byte escaped.
+	// maxHeader exceeds all the limits together, with every byte escaped, and the
+	// checksums of maxBlocks. Released readers refuse a longer header.
 	maxHeader = 384 << 10
 )
 
@@ -42,11 +43,14 @@ type Header struct {
 	Name
 	Len     int64 // of the header in the file
 	Size    int64 // of the value
-	Sum     uint32
 	Version uint64
 	Created int64
 	Expires int64 // 0 is never
 	Stale   int64 // how long after Expires the entry is kept
+	// Blocks is nil for a value of one block, and in the first release's entries. Of the
+	// ways to read a header, only OpenValue fills it in.
+	Blocks *Blocks
+	Sum    uint32
 	// Mode, unless 0, says that the value is a bare file beside the header, and its
 	// permissions before the cache's umask.
 	Mode    fs.FileMode
@@ -148,6 +152,9 @@ func (h *Header) Encode(buf []byte, room int64) []byte {
 	if len(h.Meta) > 0 {
 		b = Escape(append(b, "\nmeta "...), h.Meta)
 	}
+	if h.Blocks != nil {
+		b = append(append(b, "\n"+blocksLine+" "...), h.Blocks.text...)
+	}
 	b = append(b, '\n')
 	for int64(len(b))+1 < room {
 		b = append(b, ' ')
@@ -178,10 +185,30 @@ func headerLen(b []byte) (int, error) {
 	return int(n), nil
 }
 
+// detail is how much of a header is kept. Each includes those before it.
+type detail int
+
+const (
+	essentials detail = iota
+	withLabels        // the tags, the metadata and the sources
+	withBlocks
+)
+
+func detailFor(brief bool) detail {
+	if brief {
+		return essentials
+	}
+	return withLabels
+}
+
 // Parse decodes the header at the start of b. It allocates nothing if the
 // entry is called likely, and has no tags or metadata or brief is set, which
 // leaves those out. The result does not refer to b.
 func Parse(b []byte, likely Name, brief bool) (Header, error) {
+	return parse(b, likely, detailFor(brief))
+}
+
+func parse(b []byte, likely Name, keep detail) (Header, error) {
 	n, err := headerLen(b)
 	if err != nil {
 		return Header{}, err
@@ -218,8 +245,12 @@ func Parse(b []byte, likely Name, brief bool) (Header, error) {
 		case "file":
 			h.Mode = f.mode(value)
 		case "tag", "meta", "sources":
-			if !brief {
-				h.parseDetail(&f, name, value)
+			if keep >= withLabels {
+				h.parseLabel(&f, name, value)
+			}
+		case blocksLine:
+			if keep >= withBlocks {
+				h.Blocks = &Blocks{bytes.Clone(value)}
 			}
 		}
 	}
@@ -229,7 +260,7 @@ func Parse(b []byte, likely Name, brief bool) (Header, error) {
 	return h, nil
 }
 
-func (h *Header) parseDetail(f *fields, name, value []byte) {
+func (h *Header) parseLabel(f *fields, name, value []byte) {
 	switch string(name) {
 	case "tag":
 		h.Tags = append(h.Tags, f.text(value, ""))

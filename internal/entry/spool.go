@@ -12,10 +12,12 @@ type Spool struct {
 	onDisk int64
 	held   []byte
 	noFile bool
+	sums   Summer
 }
 
 // Write never fails.
 func (s *Spool) Write(p []byte) (int, error) {
+	_, _ = s.sums.Write(p)
 	if s.held = append(s.held, p...); len(s.held) < spoolMemory || s.noFile {
 		return len(p), nil
 	}
@@ -35,10 +37,10 @@ func (s *Spool) Write(p []byte) (int, error) {
 // Value hands what was written over to a Value with the header h.
 func (s *Spool) Value(h Header) (*Value, error) {
 	defer s.Discard()
+	s.sums.Describe(&h)
 	if s.file != nil && s.file.WriteAt(s.held, s.onDisk) == nil {
-		h.Len, h.Size = 0, s.onDisk+int64(len(s.held))
 		defer func() { s.file = nil }()
-		return WrittenValue(h, s.file), nil
+		return WrittenValue(h, s.file, 0), nil
 	}
 	if s.onDisk == 0 {
 		return MemoryValue(h, s.held), nil

@@ -9,18 +9,13 @@ import (
 	"io/fs"
 
 	"github.com/fcache/fcache/internal/entry"
-	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
 
-const (
-	// MaxHeld bytes of a value wait in memory. A value that stays below it is
-	// written with its header in one call.
-	MaxHeld = 64 << 10
-	// headerSlack is left in a streamed file for a header that is not known yet.
-	headerSlack = 512
-)
+// MaxHeld bytes of a value wait in memory. A value that stays below it is
+// written with its header in one call.
+const MaxHeld = 64 << 10
 
 // ErrNeedsName reports that a file could not be made, or linked, without a name.
 // A security policy may forbid that, or something lie in the way.
@@ -30,9 +25,9 @@ var ErrNeedsName = errors.New("the file needs a temporary name")
 // be called again, and Discard must be called in the end.
 type Draft struct {
 	Dir fsys.Dir
-	// Size and Sum are those of the value so far. Sum is for the user to keep up.
+	// Size and Sums are those of the value so far. Sums is for the user to keep up.
 	Size int64
-	Sum  uint32
+	Sums entry.Summer
 
 	file fsys.File
 	temp string
@@ -41,6 +36,7 @@ type Draft struct {
 	noName  bool
 	unnamed fsys.Unnamed // the file, until it has a name
 	room    int64        // for the header, before the value
+	plan    *plan        // nil unless the value is streamed behind its header
 	held    []byte       // the end of the value, not in the file yet
 	beat    *Heartbeat
 	mode    fs.FileMode // of a bare value, if that is known when its file is made
@@ -49,30 +45,19 @@ type Draft struct {
 
 // Of returns the draft of a whole value, which it does not change.
 func Of(dir fsys.Dir, value []byte, noName bool) Draft {
-	return Draft{Dir: dir, Size: int64(len(value)), Sum: entry.Checksum(0, value), held: value, noName: noName}
+	d := Draft{Dir: dir, Size: int64(len(value)), held: value, noName: noName}
+	_, _ = d.Sums.Write(value)
+	return d
 }
 
-// Expect makes room for a header like h, unless the file is begun. A header
-// that outgrows its room costs a copy of the value.
-func (d *Draft) Expect(h *entry.Header) {
-	if d.file == nil && h.Mode != 0 {
-		d.room, d.mode = 0, h.Mode
-	} else if d.file == nil {
-		like := *h
-		like.Expires = entry.Never
-		like.Encode(nil, 0)
-		d.room = (like.Len + headerSlack + journal.BlockSize - 1) / journal.BlockSize * journal.BlockSize
-	}
-}
-
-// Offset returns where in the file the next byte of the value goes.
-func (d *Draft) Offset() int64 { return d.room + d.Size }
+// offset returns where in the file the next byte of the value goes.
+func (d *Draft) offset() int64 { return d.room + d.Size }
 
 // Unwritten returns how much of the value so far the file still lacks.
 func (d *Draft) Unwritten() int64 {
 	if d.file != nil {
 		if info, err := d.file.Stat(); err == nil {
-			return d.Offset() - info.Size
+			return d.offset() - info.Size
 		}
 	}
 	return int64(len(d.held))
@@ -112,13 +97,16 @@ func (d *Draft) Spills(n int) int64 {
 // Write adds all of p to the value or, with an error, none of it.
 func (d *Draft) Write(p []byte) (int, error) {
 	if d.Spills(len(p)) > 0 {
+		if err := d.makeRoom(d.Size + int64(len(p))); err != nil {
+			return 0, err
+		}
 		if err := d.spill(); err != nil {
 			return 0, err
 		}
 	}
 	if len(p) <= MaxHeld {
 		d.held = append(d.held, p...)
-	} else if err := d.file.WriteAt(p, d.Offset()); err != nil {
+	} else if err := d.file.WriteAt(p, d.offset()); err != nil {
 		return 0, err
 	}
 	d.Size += int64(len(p))
@@ -133,7 +121,7 @@ func (d *Draft) spill() error {
 		}
 		d.beat = StartHeartbeat(d.file)
 	}
-	err := d.file.WriteAt(d.held, d.Offset()-int64(len(d.held)))
+	err := d.file.WriteAt(d.held, d.offset()-int64(len(d.held)))
 	if err == nil {
 		d.held = d.held[:0]
 	}
@@ -141,12 +129,12 @@ func (d *Draft) spill() error {
 }
 
 // Finish completes the file with the header h, in which it fills in the lengths
-// and the checksum. If it fails, CopyTo may still get the value back.
+// and the checksums. If it fails, CopyTo may still get the value back.
 func (d *Draft) Finish(h *entry.Header, sync bool) error {
 	if h.Mode != 0 {
 		return d.finishBare(h, sync)
 	}
-	h.Size, h.Sum = d.Size, d.Sum
+	d.Sums.Describe(h)
 	if err := d.writeHeader(h); err != nil {
 		return err
 	}
@@ -189,41 +177,62 @@ func (d *Draft) writeHeader(h *entry.Header) error {
 }
 
 // moveTo copies the value to a new file, which has room for a header of another length.
+// It needs no sums, as those may be on the reading side of a copy: what the disk has
+// not kept fails to match them in the new file as it would have in the old.
 func (d *Draft) moveTo(room int64) error {
-	other := Draft{Dir: d.Dir, Sum: d.Sum, room: room, mode: d.mode}
+	other := Draft{Dir: d.Dir, room: room, mode: d.mode}
 	defer other.Discard()
-	err := d.CopyTo(&other)
+	written, size := d.written()
+	_, err := entry.Copy(&other, written, size)
 	if err == nil {
-		*d, other = other, *d
+		err = other.spill()
+	}
+	if err == nil {
+		d.file, other.file = other.file, d.file
+		d.temp, other.temp = other.temp, d.temp
+		d.beat, other.beat = other.beat, d.beat
+		d.room = room
 	}
 	return err
 }
 
+// written returns the part of the value that is in the file, and its size.
+func (d *Draft) written() (io.Reader, int64) {
+	size := d.Size - int64(len(d.held))
+	return entry.Section(d.file, d.room, size), size
+}
+
 // CopyTo writes the value so far to w, and fails if the disk has not kept it.
 func (d *Draft) CopyTo(w io.Writer) error {
-	inFile := d.Size - int64(len(d.held))
-	source := &Summing{R: entry.Section(d.file, d.room, inFile)}
-	if _, err := entry.Copy(w, source, inFile); err != nil {
+	var sums entry.Summer
+	written, size := d.written()
+	if _, err := entry.Copy(w, io.TeeReader(written, &sums), size); err != nil {
 		return err
 	}
-	if entry.Checksum(source.Sum, d.held) != d.Sum {
+	if entry.Checksum(sums.Sum(), d.held) != d.Sums.Sum() {
 		return errors.New("the disk did not keep what was written to it")
 	}
 	_, err := w.Write(d.held)
 	return err
 }
 
-// Summing does the checksum on the reading side of a copy, which has less to do.
-// It cuts its reads at the file's chunk boundaries, so that the page cache can
-// use large pages.
-type Summing struct {
-	R      io.Reader
-	Sum    uint32
-	Offset int64
+// Summing returns r, all of which is to be written to the draft, as a reader that
+// keeps Sums up. So the checksums are done on the side of a copy that has less to do.
+// It cuts its reads at the file's chunk boundaries, so that the page cache can use
+// large pages.
+func (d *Draft) Summing(r io.Reader) io.Reader {
+	return &summing{r, &d.Sums, d.likelyRoom() + d.Size}
 }
 
-func (s *Summing) Read(p []byte) (int, error) {
-	n, err := s.R.Read(p[:min(int64(len(p)), entry.ChunkSize-s.Offset%entry.ChunkSize)])
-	s.Sum, s.Offset = entry.Checksum(s.Sum, p[:n]), s.Offset+int64(n)
+type summing struct {
+	r      io.Reader
+	sums   *entry.Summer
+	offset int64
+}
+
+func (s *summing) Read(p []byte) (int, error) {
+	n, err := s.r.Read(p[:min(int64(len(p)), entry.ChunkSize-s.offset%entry.ChunkSize)])
+	_, _ = s.sums.Write(p[:n])
+	s.offset += int64(n)
 	return n, err
 }

@@ -24,7 +24,7 @@ func (d *Draft) OpenValue(h entry.Header, sync bool) (*entry.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	return entry.WrittenValue(h, f), nil
+	return entry.WrittenValue(h, f, d.room), nil
 }
 
 // Seal has a finished draft report what a close would, and leaves it locked. It is

@@ -62,12 +62,18 @@ func (c *Cache) openLive(key string) (entry.ID, *entry.Value, error) {
 // Stat describes the entry of key, and misses as [Cache.Open] does. It counts
 // as no use, hit or miss.
 func (c *Cache) Stat(key string) (Info, error) {
-	id, value, err := c.openLive(key)
+	name, err := c.name(key)
 	if err != nil {
 		return Info{}, err
 	}
-	defer value.Close()
-	return c.info(id, &value.Header), nil
+	id := name.ID()
+	h, err := c.engine.Stat(id, name)
+	if !live(h) {
+		return Info{}, ErrExpired
+	} else if err != nil {
+		return Info{}, err
+	}
+	return c.info(id, &h), nil
 }
 
 // LastUsed returns when the entry of key was last read or written, and misses

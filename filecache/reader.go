@@ -19,8 +19,8 @@ import (
 // blocks can still be read. An entry that the first release wrote has only one
 // checksum, so its first read has the whole value checked, as by [Reader.Verify].
 //
-// ReadAt, Verify, Size, Info and Close are safe for concurrent use. Read, Seek and WriteTo
-// share an offset, and are for one goroutine at a time.
+// ReadAt, Verify, Size, Info and Close are safe for concurrent use. Read, Seek and
+// WriteTo share an offset, and are for one goroutine at a time.
 type Reader struct {
 	cache  *Cache
 	id     entry.ID

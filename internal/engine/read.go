@@ -115,6 +115,22 @@ func (e *Engine) OpenValue(id entry.ID, name entry.Name) (v *entry.Value, h entr
 	return v, h, err
 }
 
+// Stat is OpenValue for one who wants only the header.
+func (e *Engine) Stat(id entry.ID, name entry.Name) (h entry.Header, err error) {
+	err = e.reading(id, func(f fsys.File) (err error) {
+		h, err = entry.Inspect(f, name)
+		if _ = f.Close(); !errors.Is(err, entry.ErrBare) {
+			return err
+		}
+		v, err := e.followHeader(h)
+		if err == nil {
+			_ = v.Close()
+		}
+		return err
+	})
+	return h, err
+}
+
 // Hit counts a hit, which is also a use.
 func (e *Engine) Hit(id entry.ID) {
 	if !e.Root.ReadOnly {

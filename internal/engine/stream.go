@@ -107,7 +107,7 @@ func (d *Draft) noteFull(err error, size int64) error {
 // Write adds all of p to the value or, with an error, none of it.
 func (d *Draft) Write(p []byte) (int, error) {
 	n, err := unsummed{d}.Write(p)
-	_, _ = d.file.Sums.Write(p[:n])
+	_, _ = d.file.Sums().Write(p[:n])
 	return n, err
 }
 

@@ -117,6 +117,18 @@ func ReadHeader(f fsys.File, want Name) (Header, error) {
 	return h.Header, err
 }
 
+// Inspect returns the header of the entry want, and fails as OpenValue does. It passes
+// over the checksums by block, and leaves f open.
+func Inspect(f fsys.File, want Name) (Header, error) {
+	buf := heads.Get().(*[firstRead]byte)
+	defer heads.Put(buf)
+	h, err := readHead(f, buf[:], want, withLabels)
+	if err == nil {
+		err = h.check(f)
+	}
+	return h.Header, err
+}
+
 // ErrUnwanted is what ReadAll returns for a value that accept turned down.
 var ErrUnwanted = errors.New("entry not wanted")
 

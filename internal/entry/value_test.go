@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 	"testing"
+
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 const large = 3*ChunkSize + 5
@@ -206,8 +208,10 @@ func TestProofsSpareOnlyAnUnchangedFile(t *testing.T) {
 
 func TestOnlyOpenValueTakesTheBlocks(t *testing.T) {
 	f, _ := fileOf(sample(), large)
-	if h, err := ReadHeader(f, Name{}); err != nil || h.Blocks != nil {
-		t.Errorf("ReadHeader: %v, %v", h.Blocks, err)
+	for _, read := range []func(fsys.File, Name) (Header, error){ReadHeader, Inspect} {
+		if h, err := read(f, Name{}); err != nil || h.Blocks != nil {
+			t.Errorf("got %v, %v", h.Blocks, err)
+		}
 	}
 	if v := open(t, f, nil); v.Blocks == nil || v.sums != nil {
 		t.Errorf("OpenValue has %v, decoded as %v", v.Blocks, v.sums)

@@ -52,7 +52,7 @@ func (d *Draft) Link(f *os.File) (linked bool, err error) {
 		return false, nil
 	}
 	d.beat = StartHeartbeat(d.file)
-	d.Size, err = entry.Copy(io.Discard, io.TeeReader(entry.Section(d.file, 0, source.Size), &d.Sums), source.Size)
+	d.Size, err = entry.Copy(io.Discard, io.TeeReader(entry.Section(d.file, 0, source.Size), d.Sums()), source.Size)
 	return true, err
 }
 
@@ -84,7 +84,7 @@ func (d *Draft) takeOver(source, temp fsys.Info) bool {
 // finishBare is Finish for a header that goes in a file of its own.
 func (d *Draft) finishBare(h *entry.Header, sync bool) error {
 	if d.bare == nil || !d.bare.inPlace {
-		d.Sums.Describe(h)
+		d.describe(h)
 		if err := d.finishValue(h, sync); err != nil {
 			return err
 		}

@@ -25,19 +25,19 @@ var ErrNeedsName = errors.New("the file needs a temporary name")
 // be called again, and Discard must be called in the end.
 type Draft struct {
 	Dir fsys.Dir
-	// Size and Sums are those of the value so far. Sums is for the user to keep up.
+	// Size is that of the value so far.
 	Size int64
-	Sums entry.Summer
 
 	file fsys.File
 	temp string
 	// noName says that the file is to be made with no name, which spares a
 	// small write a tenth of its time.
 	noName  bool
-	unnamed fsys.Unnamed // the file, until it has a name
-	room    int64        // for the header, before the value
-	plan    *plan        // nil unless the value is streamed behind its header
-	held    []byte       // the end of the value, not in the file yet
+	unnamed fsys.Unnamed  // the file, until it has a name
+	room    int64         // for the header, before the value
+	plan    *plan         // nil unless the value is streamed behind its header
+	held    []byte        // the end of the value, not in the file yet
+	sums    *entry.Summer // nil unless the value comes in pieces
 	beat    *Heartbeat
 	mode    fs.FileMode // of a bare value, if that is known when its file is made
 	bare    *bare       // if the header has a file of its own
@@ -45,9 +45,26 @@ type Draft struct {
 
 // Of returns the draft of a whole value, which it does not change.
 func Of(dir fsys.Dir, value []byte, noName bool) Draft {
-	d := Draft{Dir: dir, Size: int64(len(value)), held: value, noName: noName}
-	_, _ = d.Sums.Write(value)
-	return d
+	return Draft{Dir: dir, Size: int64(len(value)), held: value, noName: noName}
+}
+
+// Sums returns the checksums of a value that comes in pieces. They are for the user to keep up.
+func (d *Draft) Sums() *entry.Summer {
+	if d.sums == nil {
+		d.sums = new(entry.Summer)
+	}
+	return d.sums
+}
+
+// describe gives h the size and the checksums of the complete value.
+func (d *Draft) describe(h *entry.Header) {
+	if d.sums != nil {
+		d.sums.Describe(h)
+		return
+	}
+	var whole entry.Summer
+	_, _ = whole.Write(d.held)
+	whole.Describe(h)
 }
 
 // offset returns where in the file the next byte of the value goes.
@@ -134,7 +151,7 @@ func (d *Draft) Finish(h *entry.Header, sync bool) error {
 	if h.Mode != 0 {
 		return d.finishBare(h, sync)
 	}
-	d.Sums.Describe(h)
+	d.describe(h)
 	if err := d.writeHeader(h); err != nil {
 		return err
 	}
@@ -209,7 +226,7 @@ func (d *Draft) CopyTo(w io.Writer) error {
 	if _, err := entry.Copy(w, io.TeeReader(written, &sums), size); err != nil {
 		return err
 	}
-	if entry.Checksum(sums.Sum(), d.held) != d.Sums.Sum() {
+	if entry.Checksum(sums.Sum(), d.held) != d.Sums().Sum() {
 		return errors.New("the disk did not keep what was written to it")
 	}
 	_, err := w.Write(d.held)
@@ -221,7 +238,7 @@ func (d *Draft) CopyTo(w io.Writer) error {
 // It cuts its reads at the file's chunk boundaries, so that the page cache can use
 // large pages.
 func (d *Draft) Summing(r io.Reader) io.Reader {
-	return &summing{r, &d.Sums, d.likelyRoom() + d.Size}
+	return &summing{r, d.Sums(), d.likelyRoom() + d.Size}
 }
 
 type summing struct {

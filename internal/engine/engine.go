@@ -182,4 +182,5 @@ func (e *Engine) Close() {
 	e.hits.Stop()
 	e.background.Close(func(ctx context.Context) { _ = e.recordHits(ctx) })
 	e.writer.Flush()
+	e.Root.FS.Release()
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 
 	"github.com/fcache/fcache/internal/engine"
 	"github.com/fcache/fcache/internal/engine/layout"
@@ -19,7 +20,7 @@ import (
 	"github.com/fcache/fcache/internal/system/fsys"
 )
 
-// onBoth runs a test with this system's calls, and with those of all others.
+// onBoth runs a test with this system's calls, and with the portable ones.
 func onBoth(t *testing.T, test func(*testing.T, engine.Options)) {
 	for name, newFS := range map[string]func(string) fsys.FS{"New": fsys.New, "Portable": fsys.Portable} {
 		t.Run(name, func(t *testing.T) {
@@ -119,13 +120,17 @@ func TestMainPaths(t *testing.T) {
 
 func TestRemovedRootComesBack(t *testing.T) {
 	onBoth(t, func(t *testing.T, o engine.Options) {
-		o.Create = func(s *settings.Settings) { s.MaxEntries = 1 }
-		s := open(t, newDir(t), o)
-		must(t, errors.Join(put(s, "a", "1"), os.RemoveAll(s.Root.Path), put(s, "b", "2"), put(s, "c", "3")))
-		if got := get(t, s, "a") + get(t, s, "b") + get(t, s, "c"); got != "3" {
-			t.Errorf("the values are %q", got)
-		}
-		wantTotals(t, s)
+		synctest.Test(t, func(t *testing.T) {
+			o.Create = func(s *settings.Settings) { s.MaxEntries = 1 }
+			s := open(t, newDir(t), o)
+			must(t, put(s, "a", "1"))
+			synctest.Wait() // The upkeep that a first write starts would make files beside the removal.
+			must(t, errors.Join(os.RemoveAll(s.Root.Path), put(s, "b", "2"), put(s, "c", "3")))
+			if got := get(t, s, "a") + get(t, s, "b") + get(t, s, "c"); got != "3" {
+				t.Errorf("the values are %q", got)
+			}
+			wantTotals(t, s)
+		})
 	})
 }
 

@@ -27,8 +27,8 @@ import (
 func TestSyncCoversTheFileAndEachDirectory(t *testing.T) {
 	var calls []string
 	s := open(t, newDir(t), engine.Options{Sync: true, Options: through(func(c faultfs.Call) error {
-		if slices.Contains([]string{"sync", "syncdir", "rename", "remove"}, c.Op) {
-			calls = append(calls, c.Op+" "+c.Name)
+		if op := strings.TrimSuffix(c.Op, " ahead"); slices.Contains([]string{"sync", "syncdir", "rename", "remove"}, op) {
+			calls = append(calls, op+" "+c.Name)
 		}
 		return nil
 	})})

@@ -163,7 +163,7 @@ func (d *Draft) stamp(modTime int64, sync bool) error {
 	d.beat.Stop()
 	_ = d.file.SetModTime(modTime) // Without it, there is only more to read.
 	if sync {
-		return d.file.Sync()
+		return d.file.SyncAhead() // The sync of its directories completes it.
 	}
 	return nil
 }

@@ -58,17 +58,29 @@ func (r *Root) openAtHome(id entry.ID, suffix string) (f fsys.File, err error) {
 	}
 }
 
-// SyncEntries makes the directories of some entries durable.
+// SyncEntries makes the directories of some entries durable, and the files that were
+// synced ahead of them. The root comes last, and is the one full flush that macOS pays for.
 func (c *Config) SyncEntries(ids []entry.ID) error {
-	done := map[string]bool{}
+	if len(ids) == 0 {
+		return nil
+	}
+	done := map[string]bool{".": true}
 	for _, id := range ids {
 		// While the depth changes, an entry has also left a directory at the old one.
 		for dir := path.Dir(tree.Path(id, max(c.Depth, c.PreviousDepth))); !done[dir]; dir = path.Dir(dir) {
 			done[dir] = true
-			if err := c.Dir.SyncDir(dir); err != nil && !errors.Is(err, fs.ErrNotExist) {
-				return fmt.Errorf("the change was made, but may not outlast a power cut: %w", err)
+			if err := notDurable(c.Dir.SyncDirAhead(dir)); err != nil {
+				return err
 			}
 		}
 	}
-	return nil
+	return notDurable(c.Dir.SyncDir("."))
+}
+
+// notDurable explains the error of a directory's sync. One that is gone needs none.
+func notDurable(err error) error {
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return fmt.Errorf("the change was made, but may not outlast a power cut: %w", err)
 }

@@ -13,6 +13,8 @@ import (
 	"slices"
 	"syscall"
 	"time"
+
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // tick is longer than the step of the clocks that common file systems stamp
@@ -123,9 +125,9 @@ func revalidated(path string, info fs.FileInfo) fs.FileInfo {
 // file notes more than size and modification time, as tools that copy, unpack
 // or build reproducibly set that time back.
 func (s *survey) file(path string, info fs.FileInfo) {
-	inode, changed := identity(info)
-	s.note(path, fmt.Sprintf("file %d %d %d %d", info.Size(), info.ModTime().UnixNano(), changed, inode))
-	s.newest = max(s.newest, changed)
+	file := fsys.Describe(info)
+	s.note(path, fmt.Sprintf("file %d %d %d %d", file.Size, file.ModTime, file.ChangeTime, file.Inode))
+	s.newest = max(s.newest, file.ChangeTime)
 }
 
 // tree follows links to files, but not those to directories, which may loop.

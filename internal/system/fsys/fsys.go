@@ -3,6 +3,8 @@
 // Every name is slash-separated and relative to the cache's root, and no call
 // follows a link out of that root. The root is looked up by its path each
 // time, so a root that is removed and made again is simply found again.
+//
+// An error from the system is an *fs.PathError with the file's absolute path.
 package fsys
 
 import (
@@ -60,13 +62,21 @@ type FS interface {
 	Chown(name string, uid, gid int) error
 	// Touch sets the times of access and modification to now, as anyone may who may write.
 	Touch(name string) error
+	// SyncDir makes a directory's names durable, and all that was synced ahead of it. It
+	// succeeds on a file system that cannot sync a directory.
 	SyncDir(name string) error
+	// SyncDirAhead is a SyncDir that may be complete only once a real one has followed.
+	// Only on macOS is it cheaper.
+	SyncDirAhead(name string) error
 	// Refresh makes an NFS client drop what it wrongly remembers of a file or
 	// directory, be it that it is absent, and of a directory's children.
 	Refresh(name string)
+	// Release closes what the FS keeps open between calls, as it soon would by itself.
+	// The FS stays usable.
+	Release()
 }
 
-// File is an open file. Close must not run beside its other methods.
+// File is an open file. Close must not run beside its other methods, and none may follow it.
 type File interface {
 	// ReadAt is short only at the end of the file, and that is no error.
 	ReadAt(p []byte, off int64) (int, error)
@@ -79,6 +89,9 @@ type File interface {
 	// SetModTime takes Unix nanoseconds.
 	SetModTime(t int64) error
 	Sync() error
+	// SyncAhead has the file reach the disk before any later change does. It may be
+	// durable only once an FS.SyncDir has followed. Only on macOS is it cheaper than Sync.
+	SyncAhead() error
 	// Hold takes the kernel's lock on the file until Close, and reports whether that
 	// was free. Shared holds exclude only the others.
 	Hold(shared bool) (bool, error)
@@ -93,7 +106,7 @@ type Unnamed interface {
 }
 
 // Lockable is a File that can take the kernel's exclusive lock without waiting.
-// Only those of Linux's own FS are.
+// Those of every Unix are.
 type Lockable interface {
 	File
 	TryLock() (bool, error)

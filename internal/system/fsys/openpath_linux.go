@@ -18,7 +18,7 @@ func OpenPath(f File) string {
 	return ""
 }
 
-func (d descriptor) number() int { return int(d) }
+func (d *descriptor) number() int { return d.fd }
 
 // descriptorDir returns where /proc has this process's descriptors, and how many of
 // them can be spared. None can if /proc is another namespace's, or shut to its own user.

@@ -10,13 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	hasModes  = true
-	syncsDirs = true
-	nonblock  = syscall.O_NONBLOCK
-)
-
-func transient(error) bool { return false }
+const hasModes = true
 
 func fullOnThisSystem(error) bool { return false }
 
@@ -27,6 +21,7 @@ func Describe(fi fs.FileInfo) Info {
 	if st, ok := fi.Sys().(*syscall.Stat_t); ok {
 		info.Device, info.Inode = uint64(st.Dev), st.Ino //nolint:unconvert // The type varies by system.
 		info.UID, info.GID, info.Removed = int(st.Uid), int(st.Gid), st.Nlink == 0
+		info.ChangeTime = changeTime(st)
 	}
 	return info
 }

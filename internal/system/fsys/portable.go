@@ -1,3 +1,5 @@
+//go:build !unix
+
 package fsys
 
 import (
@@ -12,7 +14,7 @@ import (
 	"time"
 )
 
-// Portable returns the FS that works on every system. It is built on os.Root,
+// Portable returns the FS of a system that is no Unix. It is built on os.Root,
 // which on Windows opens files with delete sharing and renames and removes
 // them with POSIX semantics, so an entry can be replaced while it is read. A
 // directory with an open file below it still cannot be renamed there.
@@ -42,6 +44,7 @@ func (p portable) do(f func(*os.Root) error) error {
 		time.Sleep(pause)
 		err = f(root)
 	}
+	err = p.withPath(err)
 	// Package os has no value to compare an escape with.
 	if errors.Is(err, syscall.ELOOP) || err != nil && strings.HasSuffix(err.Error(), "path escapes from parent") {
 		return errors.Join(err, ErrLink)
@@ -83,8 +86,8 @@ func (p portable) Create(name string, perm fs.FileMode) (File, error) {
 	return &osFile{File: f, fs: p, name: name}, nil
 }
 
-func (portable) CreateUnnamed(string, fs.FileMode) (Unnamed, error) {
-	return nil, errors.ErrUnsupported
+func (p portable) CreateUnnamed(dir string, _ fs.FileMode) (Unnamed, error) {
+	return nil, p.fail("create in", dir, errors.ErrUnsupported)
 }
 
 func (p portable) Mkdir(name string, perm fs.FileMode) error {
@@ -95,7 +98,7 @@ func (p portable) Rename(from, to string) error {
 	return p.do(func(r *os.Root) error { return r.Rename(from, to) })
 }
 
-func (portable) Exchange(_, _ string) error { return errors.ErrUnsupported }
+func (p portable) Exchange(_, b string) error { return p.fail("rename to", b, errors.ErrUnsupported) }
 
 func (p portable) Link(from, to string) error {
 	return p.do(func(r *os.Root) error { return r.Link(from, to) })
@@ -176,5 +179,9 @@ func (p portable) SyncDir(name string) error {
 	}
 	return errors.Join(d.Sync(), d.Close())
 }
+
+func (p portable) SyncDirAhead(name string) error { return p.SyncDir(name) }
+
+func (portable) Release() {}
 
 func (p portable) Refresh(name string) { Refresh(filepath.Join(string(p), name)) }

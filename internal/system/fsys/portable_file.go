@@ -1,3 +1,5 @@
+//go:build !unix
+
 package fsys
 
 import (
@@ -39,7 +41,15 @@ func (f *osFile) Stat() (Info, error) {
 	return Describe(fi), nil
 }
 
-func (f *osFile) Hold(shared bool) (bool, error) { return tryFlock(f.Fd(), shared) }
+func (f *osFile) SyncAhead() error { return f.Sync() }
+
+func (f *osFile) Hold(shared bool) (bool, error) {
+	free, err := tryFlock(f.Fd(), shared)
+	if err != nil {
+		err = &os.PathError{Op: "lock", Path: f.Name(), Err: err}
+	}
+	return free, err
+}
 
 func (f *osFile) SetModTime(t int64) error {
 	if setOpenModTime(f.File, t) {

@@ -45,8 +45,8 @@ func TestRootThatIsNoDirectory(t *testing.T) {
 }
 
 func TestInterruptedCallIsMadeAgain(t *testing.T) {
-	answers := []error{&os.LinkError{Op: "renameat", Err: unix.EINTR}, nil}
-	must(t, portable(t.TempDir()).do(func(*os.Root) (err error) {
+	answers := []error{unix.EINTR, nil}
+	must(t, Portable(t.TempDir()).(*posix).inParent("f", func(int, string) (err error) {
 		err, answers = answers[0], answers[1:]
 		return err
 	}))

@@ -144,6 +144,10 @@ func (w *wrapped) SyncDir(name string) error {
 	return w.do("syncdir", name, Changes, func() error { return w.FS.SyncDir(name) })
 }
 
+func (w *wrapped) SyncDirAhead(name string) error {
+	return w.do("syncdir ahead", name, Changes, func() error { return w.FS.SyncDirAhead(name) })
+}
+
 type file struct {
 	inner fsys.File
 	fs    *wrapped
@@ -189,6 +193,8 @@ func (f *file) SetModTime(t int64) error {
 }
 
 func (f *file) Sync() error { return f.fs.do("sync", f.name, Grows, f.inner.Sync) }
+
+func (f *file) SyncAhead() error { return f.fs.do("sync ahead", f.name, Grows, f.inner.SyncAhead) }
 
 func (f *file) Hold(shared bool) (free bool, err error) {
 	err = f.fs.do("flock", f.name, Looks, func() error { free, err = f.inner.Hold(shared); return err })

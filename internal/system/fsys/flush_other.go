@@ -1,0 +1,5 @@
+//go:build unix && !darwin
+
+package fsys
+
+var fullFlush, orderedFlush = plainFlush, plainFlush

@@ -16,7 +16,7 @@ import (
 
 func TestGetAllocations(t *testing.T) {
 	if runtime.GOOS != "linux" {
-		t.Skip("elsewhere files are opened through package os, which allocates more")
+		t.Skip("elsewhere opening a file allocates its path")
 	}
 	// The clock stands still, so nothing in the background adds to the count.
 	synctest.Test(t, func(t *testing.T) {

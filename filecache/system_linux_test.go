@@ -264,7 +264,7 @@ func TestIdleHandleHoldsNoFile(t *testing.T) {
 		makeEveryKindOfFile(t, c, "a")
 		expectOK(t, c.Set("expired", make([]byte, streamedSize), filecache.TTL(-1)))
 		expectMiss(t, c, "expired", filecache.ErrExpired)
-		time.Sleep(50 * time.Millisecond) // A burst of writes keeps the lock's file open.
+		time.Sleep(2 * time.Second) // A burst keeps the lock's file open, and without openat2 some directories.
 		synctest.Wait()
 		fds, err := filepath.Glob("/proc/self/fd/*")
 		expectOK(t, err)

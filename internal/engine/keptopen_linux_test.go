@@ -32,9 +32,9 @@ func inBurst(t *testing.T, f func(t *testing.T, s *engine.Engine, put func(key s
 		if err := errors.Join(put("a"), put("b")); err != nil {
 			t.Fatal(err)
 		}
-		if n := openUnder(t, s.Root.Path); n == 0 {
-			t.Skip("this kernel has no openat2, and so no bursts")
-		} else if n != 2 {
+		synctest.Wait()
+		s.Root.FS.Release() // Without openat2 it has directories open.
+		if n := openUnder(t, s.Root.Path); n != 2 {
 			t.Fatalf("%d files are open in a burst, want only the lock's and the journal", n)
 		}
 		f(t, s, put)

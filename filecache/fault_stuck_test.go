@@ -115,6 +115,10 @@ func (r *faultRig) tryStuck(t *testing.T, stuck *faultStuckFile) bool {
 		}
 	}
 	faultMust(t, errors.Join(c.Resync(t.Context()), c.Close()))
+	if _, _, bare := tree.ParseValue(path.Base(name)); bare { // Its entry has gone, so it is a leftover while it stays.
+		c = faultOpen(t, dir, func(faultfs.Call) error { return nil }, faultNever)
+		faultMust(t, errors.Join(c.Resync(t.Context()), c.Close()))
+	}
 	cachetest.Check(t, dir)
 	return name != ""
 }

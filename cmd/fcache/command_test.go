@@ -37,9 +37,10 @@ func TestHelpFitsATerminal(t *testing.T) {
 
 func TestExamplesParse(t *testing.T) {
 	uses := regexp.MustCompile(`\bfcache ([^|&>#)\n]*)`)
+	inVariable := regexp.MustCompile(`="(fcache [^"]*)".*`)
 	for _, cmd := range commands {
 		own := false
-		for _, use := range uses.FindAllStringSubmatch(cmd.examples, -1) {
+		for _, use := range uses.FindAllStringSubmatch(inVariable.ReplaceAllString(cmd.examples, " $1"), -1) {
 			a := &app{commands: commands}
 			words, _ := splitShellLine(strings.TrimSpace(use[1]))
 			used := a.findCommand(words)

@@ -81,6 +81,9 @@ func (d Dir) NewHeld(name string) (File, error) {
 	} else {
 		err = d.conformNew(f, ErrNotHeld)
 	}
+	if errors.Is(err, ErrNotHeld) {
+		err = &fs.PathError{Op: "lock", Path: name, Err: err}
+	}
 	if err != nil {
 		_ = d.Remove(name)
 		return nil, err

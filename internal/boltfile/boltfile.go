@@ -1,42 +1,45 @@
 package boltfile
 
 import (
-	"errors"
-	"fmt"
 	"os"
 	"runtime/debug"
 	"time"
 
 	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
-)
-
-var (
-	// ErrDamaged reports a file that has to be rebuilt.
-	ErrDamaged = errors.New("database file is damaged")
-	// ErrBusy reports that someone else has the file locked, or kept changing it.
-	ErrBusy = errors.New("database file is in use by another program")
 )
 
 // lockTimeout has bbolt try its own lock on the file once; to it, 0 is for ever.
 // Whether to wait is for the caller to say.
 const lockTimeout = time.Nanosecond
 
-// An Opener opens the existing file, and never creates it. Its errors are
-// passed on as they are.
+// An Opener opens the existing file, and never creates it. Its errors name the
+// file, and are passed on as they are.
 type Opener func(writable bool) (*os.File, error)
 
-// View runs f in a read-only transaction. It returns f's error or an I/O error
-// as it is, and ErrDamaged for an empty or invalid file or for any panic or
-// memory fault, in f too.
+// View runs f in a read-only transaction. It returns ErrDamaged for an empty or
+// invalid file or for any panic or memory fault, in f too. An error of f's own comes
+// back as it is, and one of bbolt's or the system's with the file and the step.
 func View(open Opener, f func(*bbolt.Tx) error) error {
-	return use(open, false, func(db *bbolt.DB) error { return db.View(f) })
+	return use(open, false, func(db *bbolt.DB) error { return transact("read", db, db.View, f) })
 }
 
 // Update runs f in a write transaction, which is committed and synced if f
 // returns nil. An empty file is first made a database. Errors are as for View.
 func Update(open Opener, f func(*bbolt.Tx) error) error {
-	return use(open, true, func(db *bbolt.DB) error { return db.Update(f) })
+	return use(open, true, func(db *bbolt.DB) error { return transact("update", db, db.Update, f) })
+}
+
+// transact runs f in a transaction, and tells its errors from those of the transaction.
+func transact(step string, db *bbolt.DB, run func(func(*bbolt.Tx) error) error, f func(*bbolt.Tx) error) error {
+	var own error
+	err := run(func(tx *bbolt.Tx) error {
+		own = f(tx)
+		return own
+	})
+	if own != nil && !fromBelow(own) {
+		return own
+	}
+	return named(step, db.Path(), err)
 }
 
 // Build lets f fill a new file that nobody else uses, in transactions that are
@@ -45,10 +48,14 @@ func Update(open Opener, f func(*bbolt.Tx) error) error {
 func Build(open Opener, f func(*bbolt.DB) error) error {
 	return use(open, true, func(db *bbolt.DB) error {
 		db.NoSync = true
-		if err := f(db); err != nil {
-			return err
+		err := f(db)
+		switch {
+		case err == nil:
+			return named("sync", db.Path(), db.Sync())
+		case fromBelow(err):
+			return named("build", db.Path(), err)
 		}
-		return db.Sync()
+		return err
 	})
 }
 
@@ -90,7 +97,7 @@ func use(open Opener, writable bool, f func(*bbolt.DB) error) (err error) {
 			return
 		}
 		if p := recover(); p != nil {
-			err = damaged("%v", p)
+			err = named("read", file.Name(), damaged("%v", p))
 		}
 		// bbolt may have been holding a mutex that DB.Close would wait for.
 		release(db, file)
@@ -110,12 +117,12 @@ func use(open Opener, writable bool, f func(*bbolt.DB) error) (err error) {
 	})
 	if err != nil {
 		returned = true
-		return openError(withCause(err))
+		return openError(open, file.Name(), writable, err)
 	}
-	err = withCause(f(db))
+	err = f(db)
 	returned = true
 	if closeErr := db.Close(); err == nil {
-		err = closeErr
+		err = named("close", file.Name(), closeErr)
 	}
 	return err
 }
@@ -133,20 +140,4 @@ func checkOpenable(f *os.File, writable bool) error {
 		_, err := s.claimFreelist()
 		return err
 	})
-}
-
-// openError translates an error of bbolt.Open.
-func openError(err error) error {
-	switch {
-	case errors.Is(err, bolterrors.ErrTimeout):
-		return ErrBusy
-	case errors.Is(err, bolterrors.ErrInvalid), errors.Is(err, bolterrors.ErrChecksum),
-		errors.Is(err, bolterrors.ErrVersionMismatch):
-		return damaged("%v", err)
-	}
-	return err
-}
-
-func damaged(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
 }

@@ -59,8 +59,9 @@ func Build(open Opener, f func(*bbolt.DB) error) error {
 	})
 }
 
-// Usage returns the bytes in live pages and the size of the file. It reads only
-// the meta pages and the freelist, and returns ErrDamaged if they are unsound.
+// Usage returns the bytes in live pages and the size of the file, less any padding,
+// which a rewritten file would have too. It reads only the meta pages and the
+// freelist, and returns ErrDamaged if they are unsound.
 func Usage(open Opener) (used, size int64, err error) {
 	f, err := open(false)
 	if err != nil {
@@ -69,7 +70,7 @@ func Usage(open Opener) (used, size int64, err error) {
 	defer f.Close()
 	err = inspect(f, func(s *snapshot) error {
 		free, err := s.claimFreelist()
-		used, size = int64(s.pages-free)*pageSize, s.size
+		used, size = int64(s.pages-free)*pageSize, s.unpaddedSize()
 		return err
 	})
 	if err != nil {
@@ -110,9 +111,9 @@ func use(open Opener, writable bool, f func(*bbolt.DB) error) (err error) {
 		Timeout:      lockTimeout,
 		PageSize:     pageSize,
 		NoStatistics: true,
-		// The file then grows by the pages written rather than by 16 MB, and a
-		// commit skips a sync and a step that hides its error's cause. Its other
-		// syncs cover the new length.
+		// A commit then skips a sync and a step that hides its error's cause. Its
+		// other syncs cover the new length. Unless it is padded, the file grows by the
+		// pages written rather than by 16 MB.
 		NoGrowSync: true,
 	})
 	if err != nil {

@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"os"
 	"runtime"
+	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"testing/synctest"
@@ -118,10 +120,10 @@ func TestUsageAndGrowth(t *testing.T) {
 	f := sample(t, 10*smallFile)
 	full, size, err := Usage(f.open)
 	must(t, err)
-	if size != int64(len(f.read(t))) || full < smallFile*pageSize || full >= size {
+	if length := int64(len(f.read(t))); size > length || size < length && !padded || full < smallFile*pageSize || full >= size {
 		t.Errorf("got %d bytes used of %d in a file of %d", full, size, len(f.read(t)))
 	}
-	if runtime.GOOS != "windows" && size > full+32*pageSize {
+	if size > full+32*pageSize {
 		t.Errorf("the file grew to %d bytes to hold %d", size, full)
 	}
 	must(t, Update(f.open, func(tx *bbolt.Tx) error { return tx.DeleteBucket([]byte("rows")) }))
@@ -130,5 +132,32 @@ func TestUsageAndGrowth(t *testing.T) {
 	// Two meta pages, two of freelist, the root, and four of large rows.
 	if used != 9*pageSize || after < size {
 		t.Errorf("got %d bytes used of %d after a delete", used, after)
+	}
+}
+
+// A caller that rewrites files which are mostly free must see the same on every system.
+func TestUsageDoesNotCountPaddingAsFree(t *testing.T) {
+	for rows := smallFile; rows < 10*smallFile; rows += rows / 2 {
+		f := sample(t, rows)
+		used, size, err := Usage(f.open)
+		if must(t, err); size > used+32*pageSize {
+			t.Errorf("a new file of %d rows uses %d bytes of %d", rows, used, size)
+		}
+		// A commit that failed leaves a longer file, which is worth rewriting.
+		must(t, os.Truncate(string(f), 4*size))
+		if _, now, err := Usage(f.open); err != nil || now != 4*size {
+			t.Errorf("Usage gives a size of %d, %v; want %d", now, err, 4*size)
+		}
+	}
+}
+
+func TestOtherByteOrder(t *testing.T) {
+	m := image(sample(t, 1).read(t))
+	for id := range uint64(metaPages) {
+		slices.Reverse(m.page(id)[magicAt:versionAt])
+	}
+	err := View(newFile(t, m).open, nothing)
+	if wantErr(t, "View", err, ErrDamaged); !strings.Contains(err.Error(), "byte order") {
+		t.Errorf("%q does not give the cause", err)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"hash/fnv"
 	"io"
+	"math/bits"
 	"os"
 )
 
@@ -102,6 +103,9 @@ func readAt(f *os.File, b []byte, at int64) error {
 func newSnapshot(f *os.File, m *metas) (*snapshot, error) {
 	for id := range m {
 		if !validMeta(m[id][:], uint64(id)) {
+			if bits.ReverseBytes32(u32(m[id][:], magicAt)) == magic {
+				return nil, damaged("it was made on a host of the other byte order")
+			}
 			return nil, damaged("meta page %d is invalid", id)
 		}
 	}

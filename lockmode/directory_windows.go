@@ -73,18 +73,18 @@ func (d directory) rmdir(name string) error { return os.Remove(d.join(name)) }
 // rename does not use MoveFileEx, which opens the file and then renames the
 // handle, so that two who rename one file can both succeed. It never replaces.
 func (d directory) rename(from, to string) error {
-	if err := renameAlone(d.join(from), to); err != nil {
+	if err := renameAlone(d.join(from), d.join(to)); err != nil {
 		return &fs.PathError{Op: "rename", Path: d.join(from), Err: err}
 	}
 	return nil
 }
 
-func renameAlone(path, newName string) error {
+func renameAlone(path, newPath string) error {
 	from, err := windows.UTF16PtrFromString(path)
 	if err != nil {
 		return err
 	}
-	to, err := windows.UTF16FromString(newName)
+	to, err := windows.UTF16FromString(newPath)
 	if err != nil {
 		return err
 	}
@@ -96,17 +96,16 @@ func renameAlone(path, newName string) error {
 	}
 	defer windows.CloseHandle(handle)
 
-	var info struct { // FILE_RENAME_INFORMATION; a bare name stays in its directory
+	// The new name is a whole path, as MoveFileEx would give it. Wine refuses a bare one.
+	type renameInfo struct { // FILE_RENAME_INFO
 		replace   uint32
 		root      windows.Handle
 		nameBytes uint32
-		name      [windows.MAX_PATH]uint16
+		name      [1]uint16 // It runs on into the elements that follow.
 	}
-	info.nameBytes = 2 * uint32(copy(info.name[:], to[:len(to)-1]))
-	err = windows.NtSetInformationFile(handle, new(windows.IO_STATUS_BLOCK),
-		(*byte)(unsafe.Pointer(&info)), uint32(unsafe.Sizeof(info)), windows.FileRenameInformation)
-	if status, ok := errors.AsType[windows.NTStatus](err); ok {
-		return status.Errno()
-	}
-	return err
+	const size = int(unsafe.Sizeof(renameInfo{}))
+	info := make([]renameInfo, 2+2*len(to)/size)
+	info[0].nameBytes = 2 * uint32(len(to)-1)
+	copy(unsafe.Slice(&info[0].name[0], len(to)), to)
+	return windows.SetFileInformationByHandle(handle, windows.FileRenameInfo, (*byte)(unsafe.Pointer(&info[0])), uint32(len(info)*size))
 }

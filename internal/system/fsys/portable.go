@@ -49,7 +49,7 @@ func (p portable) do(f func(*os.Root) error) error {
 	if errors.Is(err, syscall.ELOOP) || err != nil && strings.HasSuffix(err.Error(), "path escapes from parent") {
 		return errors.Join(err, ErrLink)
 	}
-	return err
+	return explainInUse(err)
 }
 
 func (p portable) openFile(name string, flag int, perm fs.FileMode) (f *os.File, err error) {
@@ -119,7 +119,7 @@ func (p portable) remove(name string, dir bool, wrongKind error) error {
 
 func (p portable) Stat(name string) (info Info, err error) {
 	err = p.do(func(r *os.Root) error {
-		fi, err := r.Lstat(name)
+		fi, err := lstat(r, name)
 		if err == nil {
 			info = Describe(fi)
 		}

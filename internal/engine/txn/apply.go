@@ -30,10 +30,15 @@ type Change struct {
 	Counts journal.Counters
 	// Done is set once it is.
 	Done bool
+
+	// skipped says that neither the journal nor the tree is to hear of it.
+	skipped bool
 }
 
-// StuckError reports files that could not be removed, though tried twice. Their
-// entries stay, and still count.
+func (c Change) stores() bool { return c.Record != nil && !c.skipped }
+
+// StuckError reports files that are in use, or could not be removed though tried
+// twice. Their entries stay, and still count.
 type StuckError struct {
 	IDs []entry.ID
 	Err error // of the first
@@ -43,6 +48,13 @@ func (e *StuckError) Error() string { return e.Err.Error() }
 
 func (e *StuckError) Unwrap() error { return e.Err }
 
+// with adds an entry to e, which may be nil.
+func (e *StuckError) with(id entry.ID, err error) *StuckError {
+	e = cmp.Or(e, &StuckError{Err: err})
+	e.IDs = append(e.IDs, id)
+	return e
+}
+
 // ErrInDoubt reports that the lock was lost while the tree was changed.
 var ErrInDoubt = errors.New("the write lock was removed, or taken over while this process was paused; the change may have been made")
 
@@ -51,7 +63,21 @@ var ErrInDoubt = errors.New("the write lock was removed, or taken over while thi
 // only, and returns a *StuckError. Whatever was not done, also if the process
 // dies, the journal comes to take back.
 func (tx *Tx) Apply(changes []Change) error {
-	if slices.ContainsFunc(changes, func(c Change) bool { return c.Record != nil && c.Record.Mode != 0 }) {
+	inUse, err := tx.skipInUse(changes)
+	if err == nil && (inUse == nil || slices.ContainsFunc(changes, func(c Change) bool { return !c.skipped })) {
+		err = tx.apply(changes)
+	}
+	if stuck, ok := errors.AsType[*StuckError](err); ok && inUse != nil {
+		stuck.IDs = append(stuck.IDs, inUse.IDs...)
+	} else if err == nil && inUse != nil {
+		return inUse
+	}
+	return err
+}
+
+// apply makes the changes that are not skipped.
+func (tx *Tx) apply(changes []Change) error {
+	if slices.ContainsFunc(changes, func(c Change) bool { return c.stores() && c.Record.Mode != 0 }) {
 		if err := tx.AllowValues(); err != nil {
 			return err
 		}
@@ -60,6 +86,9 @@ func (tx *Tx) Apply(changes []Change) error {
 	ops := tx.ops[:0]
 	for i := range changes {
 		c := &changes[i]
+		if c.skipped {
+			continue
+		}
 		st.Totals = st.Totals.Minus(c.Old)
 		st.Backlog += writeCost(st.Totals.Entries)
 		if st.Counters.Add(c.Counts); c.Record == nil {
@@ -69,7 +98,7 @@ func (tx *Tx) Apply(changes []Change) error {
 		}
 	}
 	err := tx.record(ops, journal.Pending)
-	if fsys.Full(err) && !slices.ContainsFunc(changes, func(c Change) bool { return c.Record != nil }) {
+	if fsys.Full(err) && !slices.ContainsFunc(changes, Change.stores) {
 		return tx.removeThenLog(changes, ops)
 	} else if err != nil {
 		return err
@@ -138,7 +167,9 @@ func (tx *Tx) perform(changes []Change) (missing bool, err error) {
 	var stuck *StuckError
 	for i := range changes {
 		c := &changes[i]
-		if stuck != nil && c.Record != nil {
+		if c.skipped {
+			continue
+		} else if stuck != nil && c.Record != nil {
 			break
 		}
 		if err := tx.lock.Check(); err != nil {
@@ -151,8 +182,7 @@ func (tx *Tx) perform(changes []Change) (missing bool, err error) {
 				err = tx.remove(c.ID, home)
 			}
 			if missing = missing || fsys.Absent(err); fsys.IgnoreAbsent(err) != nil {
-				stuck = cmp.Or(stuck, &StuckError{Err: err})
-				stuck.IDs = append(stuck.IDs, c.ID)
+				stuck = stuck.with(c.ID, err)
 				continue
 			}
 		default:
@@ -212,6 +242,9 @@ func (tx *Tx) MoveHome(id entry.ID) error {
 	old := tree.Path(id, c.PreviousDepth)
 	c.Dir.Freshen(old)
 	c.Dir.Freshen(c.Home(id))
+	if err := tx.entryInUse(id, old); err != nil {
+		return err
+	}
 	if err := tx.moveValues(id, old); err != nil {
 		return err
 	}
@@ -236,7 +269,7 @@ func (tx *Tx) Clear() (trash string, err error) {
 	has, err := tx.hasTree()
 	if has {
 		trash = tree.TempName(tree.Trash + "/")
-		err = tx.Conf.Dir.Move(tree.Data, trash)
+		err = tx.Conf.Dir.MoveTree(tree.Data, trash)
 	}
 	if err != nil {
 		_ = tx.rollBack(ops) // If not now, then by the next holder.

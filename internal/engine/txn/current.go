@@ -24,6 +24,9 @@ func (tx *Tx) Current(id entry.ID) (Current, error) {
 	}
 	home := tx.Conf.Home(id)
 	tx.Conf.Dir.Freshen(home)
+	if err := tx.inUse(home, fsys.Read); err != nil {
+		return Current{}, err
+	}
 	f, err := tx.Conf.Dir.Open(home, fsys.Read)
 	if err != nil {
 		return Current{}, fsys.IgnoreAbsent(err)

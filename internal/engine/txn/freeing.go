@@ -22,7 +22,7 @@ type freeing struct {
 
 // hold opens a file that is about to be removed, if it may keep its blocks for a while.
 func (f *freeing) hold(c *layout.Config, name string) {
-	if len(f.held) < maxFreeing && c.Lock != lockmode.NFS && c.MinFree == 0 {
+	if fsys.RemovesOpenFiles && len(f.held) < maxFreeing && c.Lock != lockmode.NFS && c.MinFree == 0 {
 		if file, err := c.Dir.Open(name, fsys.Read); err == nil {
 			f.held = append(f.held, file)
 		}

@@ -58,6 +58,10 @@ func (tx *Tx) dropValues(id entry.ID, versions []uint64, now *entry.Header) {
 			continue
 		}
 		name := tree.ValueIn(path.Dir(tx.Conf.Home(id)), id, version)
+		if err := tx.inUse(name, fsys.Write); err != nil {
+			tx.Root.Log.Warn("could not remove a value's file; fsck will", "error", err)
+			continue
+		}
 		tx.freeing.hold(tx.Conf, name)
 		if fsys.IgnoreAbsent(tx.Conf.Dir.Remove(name)) == nil {
 			continue

@@ -11,6 +11,7 @@ import (
 	"github.com/fcache/fcache/internal/engine/evict"
 	"github.com/fcache/fcache/internal/engine/txn"
 	"github.com/fcache/fcache/internal/engine/wait"
+	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
 	"github.com/fcache/fcache/internal/system/fsys"
@@ -26,6 +27,7 @@ const (
 	loadVictims
 	lookUpRoom
 	useNames
+	waitForFile
 	restoreLayout
 	freeBlindly
 	sweepForRoom
@@ -37,7 +39,7 @@ const (
 
 // maxSteps bounds the race with whatever keeps undoing a step, such as an rm -rf
 // that is still going on. The other steps are taken only while they gain something.
-var maxSteps = [...]int{loadVictims: 100, lookUpRoom: 1, useNames: 1, restoreLayout: 20, freeBlindly: 4, correctTotals: 1, mendIndex: 4}
+var maxSteps = [...]int{loadVictims: 100, lookUpRoom: 1, useNames: 1, waitForFile: 10, restoreLayout: 20, freeBlindly: 4, correctTotals: 1, mendIndex: 4}
 
 // call is one operation on its way to an end.
 type call struct {
@@ -112,6 +114,8 @@ func (c *call) stepFor(err error) step {
 		return useNames
 	case is(txn.ErrNoRoomToStart):
 		return freeBlindly
+	case is(txn.ErrUntouched) && c.plan.Spare != entry.ID{}:
+		return waitForFile
 	case is(evict.ErrSweepFirst), fsys.Full(err) && c.full != nil && !c.plan.Swept:
 		return sweepForRoom
 	case fsys.Full(err) && c.full != nil && !is(evict.ErrMinFree):
@@ -142,6 +146,10 @@ func (c *call) take(s step, cause error) error {
 		c.lookUpRoom()
 	case useNames:
 		e.needsNames.Store(true)
+	case waitForFile: // The pauses come to a second, which outlasts a virus scanner's look.
+		if wait.Pause(c.ctx, time.Millisecond<<(c.taken[s]-1)) != nil {
+			return final{cause}
+		}
 	case restoreLayout:
 		return c.restoreLayout()
 	case freeBlindly:

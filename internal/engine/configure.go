@@ -113,8 +113,8 @@ func (e *Engine) MigrateDepth(ctx context.Context) error {
 		defer wait.Renew(ctx)
 		return e.Write(ctx, func(tx *txn.Tx) error {
 			for _, id := range batch {
-				// A file that may not be moved stays behind, as a miss, for fsck to report.
-				if err := fsys.IgnoreAbsent(tx.MoveHome(id)); err != nil && !errors.Is(err, fs.ErrPermission) {
+				// A file that may never be moved stays behind, as a miss, for fsck to report.
+				if err := fsys.IgnoreAbsent(tx.MoveHome(id)); err != nil && !errors.Is(err, fs.ErrPermission) || errors.Is(err, fsys.ErrInUse) {
 					return err
 				}
 			}

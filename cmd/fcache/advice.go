@@ -34,6 +34,8 @@ func (a *app) advice(err error) string {
 		return ` ("fcache config" shows and changes the cache's limits)`
 	case errors.Is(err, filecache.ErrCorrupt) && !strings.Contains(err.Error(), "fcache fsck"):
 		return ` ("fcache fsck --verify" sets damaged entries aside)`
+	case errors.Is(err, fsys.ErrInUse):
+		return " (try again once that program has closed it)"
 	}
 	return a.adviceOnFile(err)
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"syscall"
+	"time"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/system/fsys"
@@ -69,10 +70,16 @@ func (w *walk) readFile(r *reading) error {
 	if err != nil {
 		return err
 	}
+	byName := r.info.ModTime
 	if r.info, err = f.Stat(); err != nil {
 		return errors.Join(err, f.Close())
 	}
 	defer f.Close()
+	// Under qemu for s390x an open file's time has whole seconds only. A repair is made
+	// only if the time is still the same, and that is asked by name.
+	if r.info.ModTime == byName-byName%int64(time.Second) {
+		r.info.ModTime = byName
+	}
 	touched := func() bool { return !r.header.HasModTime(r.info.ModTime) && !w.IfDue }
 	var value *entry.Value
 	if value, r.header, err = entry.OpenValue(keepOpen{f}, entry.Name{}); errors.Is(err, entry.ErrBare) {

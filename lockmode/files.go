@@ -109,8 +109,9 @@ func gone(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ESTALE)
 }
 
+// ignoreGone is for tidying up. On Windows it also leaves a file to whoever is at it.
 func ignoreGone(err error) error {
-	if gone(err) {
+	if gone(err) || beingRemoved(err) {
 		return nil
 	}
 	return err

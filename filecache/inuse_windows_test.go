@@ -135,6 +135,10 @@ func TestInUseStopsNoClear(t *testing.T) {
 		hold(t, filepath.Join(c.Dir(), "data"), windows.FILE_SHARE_READ|windows.FILE_SHARE_WRITE)
 		expectInUse(t, "Clear", c.Clear(t.Context()))
 		release()
+		expectValue(t, c, "held", "held")
+		if h.share == 0 { // The resync that takes a Clear back cannot index what it cannot read.
+			expectOK(t, c.Resync(t.Context()))
+		}
 		expectHeld(t, c, "held")
 	})
 }

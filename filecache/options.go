@@ -106,7 +106,7 @@ func WithEviction(p Policy) Option {
 		if _, err := p.MarshalText(); err != nil {
 			o.err = err
 		}
-		stored(func(s *settings.Settings) { s.FIFO = p == FIFO })(o)
+		stored(func(s *settings.Settings) { s.Evict = settings.Policy(p) })(o)
 	}
 }
 

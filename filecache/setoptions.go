@@ -25,6 +25,7 @@ type setOptions struct {
 	meta      []byte
 	hasMeta   bool
 	mode      fs.FileMode
+	weight    *float64
 	condition engine.Condition
 }
 
@@ -44,6 +45,12 @@ func (o *setOptions) describe(h *entry.Header) error {
 	}
 	if o.mode != 0 {
 		h.Mode = o.mode
+	}
+	if o.weight != nil {
+		var err error
+		if h.Weight, err = entry.WeightOf(*o.weight); err != nil {
+			return invalid(err)
+		}
 	}
 	if o.hasTags {
 		h.Tags = o.tags
@@ -109,6 +116,12 @@ func Tags(tags ...string) SetOption {
 func Meta(meta []byte) SetOption {
 	return func(o *setOptions) { o.meta, o.hasMeta = bytes.Clone(meta), true }
 }
+
+// Weight scales the entry's worth under the [Reuse] policy: with a weight of 3 it stays,
+// unused, about three times as long as with the default of 1. So the weight can stand for
+// what a miss of it costs, or what it gives for its size. 0 has it go first, and a negative
+// one is an error. The other policies ignore it.
+func Weight(w float64) SetOption { return func(o *setOptions) { o.weight = &w } }
 
 // IfAbsent stores the entry only if [Cache.Stat] would miss. Otherwise the write
 // fails with [ErrConflict]. Like Stat it does not read through a large value, so

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
-	"strconv"
 	"time"
 
 	"github.com/fcache/fcache/internal/engine"
@@ -14,7 +13,7 @@ import (
 )
 
 // Policy says which entries are evicted first, after those that have expired.
-// As text it is "lru" or "fifo".
+// As text it is "lru", "fifo" or "reuse".
 type Policy int
 
 const (
@@ -22,23 +21,19 @@ const (
 	LRU Policy = iota
 	// FIFO evicts the entry whose value was written longest ago.
 	FIFO
+	// Reuse keeps longer the entries that were used again and again, also before an
+	// earlier eviction, so that one pass over many keys does not flush them. It heeds
+	// [Weight]. It moves the cache to format 2, which the first release refuses.
+	Reuse
 )
 
 // String returns the policy's name.
-func (p Policy) String() string {
-	switch p {
-	case LRU:
-		return "lru"
-	case FIFO:
-		return "fifo"
-	}
-	return "Policy(" + strconv.Itoa(int(p)) + ")"
-}
+func (p Policy) String() string { return settings.Policy(p).String() }
 
-// MarshalText returns the policy's name, or an error if it is neither policy.
+// MarshalText returns the policy's name, or an error if it is no policy.
 func (p Policy) MarshalText() ([]byte, error) {
-	if p != LRU && p != FIFO {
-		return nil, fmt.Errorf("the eviction policy is %v; it must be LRU or FIFO", p)
+	if p < LRU || p > Reuse {
+		return nil, fmt.Errorf("the eviction policy is %v; it must be LRU, FIFO or Reuse", p)
 	}
 	return []byte(p.String()), nil
 }
@@ -48,16 +43,9 @@ func (p *Policy) UnmarshalText(text []byte) error {
 	var s settings.Settings
 	err := s.Set(settings.Evict, string(text))
 	if err == nil {
-		*p = policyOf(s)
+		*p = Policy(s.Evict)
 	}
 	return err
-}
-
-func policyOf(s settings.Settings) Policy {
-	if s.FIFO {
-		return FIFO
-	}
-	return LRU
 }
 
 // Settings is what is stored with a cache. Each field is described with the
@@ -85,7 +73,7 @@ func (c *Cache) Settings() (Settings, error) {
 	}
 	return Settings{
 		Depth: s.Depth, Umask: s.Umask, Lock: s.Lock, MaxSize: s.MaxSize, MaxEntries: s.MaxEntries,
-		MinFree: s.MinFree, DefaultTTL: s.DefaultTTL, Eviction: policyOf(s.Settings), MaxIdle: s.MaxIdle,
+		MinFree: s.MinFree, DefaultTTL: s.DefaultTTL, Eviction: Policy(s.Evict), MaxIdle: s.MaxIdle,
 	}, nil
 }
 

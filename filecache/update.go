@@ -26,7 +26,7 @@ var errCondition = invalid(errors.New("IfAbsent and IfVersion are only for Set, 
 // goes on and on, Update fails with [ErrConflict]. f may use the cache, but must
 // not write the same key. Other errors are those of [Cache.Set].
 //
-// An entry that was found keeps its expiry, stale window, tags, metadata and
+// An entry that was found keeps its expiry, stale window, tags, metadata, weight and
 // [AsFile], but for those that opts give. A condition in opts is an error.
 func (c *Cache) Update(key string, f func(old []byte, found bool) ([]byte, error), opts ...SetOption) error {
 	name, err := c.name(key)
@@ -53,7 +53,8 @@ func (c *Cache) Update(key string, f func(old []byte, found bool) ([]byte, error
 		}
 		h, found := entry.Header{Name: name, Expires: engine.DefaultExpiry}, err == nil
 		if found {
-			h.Expires, h.Stale, h.Tags, h.Meta, h.Mode = seen.Expires, seen.Stale, seen.Tags, seen.Meta, seen.Mode
+			h.Expires, h.Stale, h.Tags, h.Meta = seen.Expires, seen.Stale, seen.Tags, seen.Meta
+			h.Mode, h.Weight = seen.Mode, seen.Weight
 		}
 		value, err := f(old, found)
 		if err == nil {

@@ -50,7 +50,7 @@ func auditTables(t *tables, p *pending) error {
 		totals = totals.Plus(journal.TotalsOf(&r.Header))
 		if _, changing := p.changes[id]; !changing {
 			for o := range query.Order(query.Orders) {
-				if row, in := rank(o, id, &r); in {
+				if row, in := o.Row(id, &r); in {
 					sums[o] += maphash.Comparable(seed, row)
 				}
 			}

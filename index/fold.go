@@ -120,8 +120,8 @@ func (f *fold) plan(t *tables) error {
 			return err
 		}
 		for o := range query.Order(query.Orders) {
-			old, was := rank(o, id, &tr.old)
-			now, is := rank(o, id, &tr.now)
+			old, was := o.Row(id, &tr.old)
+			now, is := o.Row(id, &tr.now)
 			if was, is = was && tr.was, is && tr.is; was && is && old == now {
 				continue
 			}
@@ -184,7 +184,7 @@ func (f *fold) store(t *tables, id *entry.ID) (size int, err error) {
 	c := f.changes[*id]
 	switch t.Totals = tr.applyTo(t.Totals); {
 	case tr.is:
-		err = t.records.Put(id[:], c.encode(id, tr.base, tr.now.Used))
+		err = t.records.Put(id[:], c.encode(id, tr.base, &tr.now))
 	case tr.was:
 		err = t.finder.Delete() // It is at the record.
 	}

@@ -16,6 +16,16 @@ type change struct {
 	record []byte // if the entry was stored
 	used   int64
 	gone   bool
+	// fresh says that the entry has been removed or ranked anew. Else a record that is
+	// stored keeps what the reuse policy knew of the one before.
+	fresh bool
+	reuse *reuseChange
+}
+
+// reuseChange is the part of a change that only the reuse policy makes.
+type reuseChange struct {
+	from journal.Reuse // if the change is fresh
+	uses journal.Uses
 }
 
 // replaces reports whether the change is more than a use.
@@ -23,6 +33,11 @@ func (c change) replaces() bool { return c.gone || c.record != nil }
 
 // over returns the record that the change makes of base, which may be nil.
 func (c change) over(base []byte, brief bool) (r journal.Record, exists bool, err error) {
+	var known journal.Reuse
+	if c.record != nil && !c.fresh && base != nil {
+		old, _ := journal.ParseRecord(base, true) // One that is malformed knows nothing.
+		known = old.Reuse
+	}
 	if c.replaces() {
 		base = c.record
 	}
@@ -30,17 +45,29 @@ func (c change) over(base []byte, brief bool) (r journal.Record, exists bool, er
 		return r, false, nil
 	}
 	r, err = journal.ParseRecord(base, brief)
-	r.Used = max(r.Used, c.used)
+	if r.Used = max(r.Used, c.used); c.record != nil {
+		r.Reuse = known
+	}
+	if c.reuse != nil {
+		if c.fresh {
+			r.Reuse = c.reuse.from
+		}
+		r.Reuse = c.reuse.uses.Over(r.Reuse, r.Weight)
+	}
 	return r, err == nil, err
 }
 
-// encode returns a copy of what over gives, as it is stored.
-func (c change) encode(id *entry.ID, base []byte, used int64) []byte {
+// encode returns a copy of now, which over has given, as it is stored.
+func (c change) encode(id *entry.ID, base []byte, now *journal.Record) []byte {
+	if now.Reuse.Priority != 0 {
+		whole, _, _ := c.over(base, false) // It has parsed before.
+		return sealed(id[:], whole.Append(make([]byte, 0, max(len(base), len(c.record))+32)))
+	}
 	if c.replaces() {
 		base = c.record
 	}
 	body := append(make([]byte, 0, len(base)+4), base...)
-	binary.LittleEndian.PutUint64(body, uint64(used))
+	binary.LittleEndian.PutUint64(body, uint64(now.Used))
 	return sealed(id[:], body)
 }
 
@@ -56,12 +83,22 @@ func (p *pending) apply(op journal.Op) {
 	}
 	switch op.Kind {
 	case journal.Put:
-		p.changes[op.ID] = change{record: op.Record}
+		c := p.changes[op.ID]
+		c.record, c.used, c.gone = op.Record, 0, false
+		if op.Reuse.Priority != 0 {
+			c.fresh, c.reuse = true, &reuseChange{from: op.Reuse}
+		}
+		p.changes[op.ID] = c
 	case journal.Delete:
-		p.changes[op.ID] = change{gone: true}
+		p.changes[op.ID] = change{gone: true, fresh: true}
 	case journal.Use:
 		c := p.changes[op.ID]
-		c.used = max(c.used, op.Used)
+		if c.used = max(c.used, op.Used); op.Moment.Floor != 0 && !c.gone {
+			if c.reuse == nil {
+				c.reuse = &reuseChange{}
+			}
+			c.reuse.uses.Add(op.Moment)
+		}
 		p.changes[op.ID] = c
 	case journal.Clear:
 		p.cleared, p.changes = true, nil

@@ -158,7 +158,7 @@ func (x *Index) Front(o query.Order, n int) (front query.Front, err error) {
 	err = x.view(false, func(t *tables) error {
 		var p pending
 		reading, err := x.journal.Read(t.unfolded(), func(op journal.Op) {
-			if op.Kind != journal.Use || o == query.ByUse {
+			if op.Kind != journal.Use || o == query.ByUse || o == query.ByReuse {
 				p.apply(op)
 			}
 		})
@@ -189,12 +189,12 @@ func addPending(t *tables, p *pending, o query.Order, front *query.Front) error 
 	var id entry.ID
 	var c change
 	for id, c = range p.changes {
-		if c.gone || c.used > front.Horizon.Priority {
+		if c.gone || o == query.ByUse && c.used > front.Horizon.Priority {
 			continue
 		}
 		var base []byte
 		var err error
-		if !c.replaces() {
+		if !c.replaces() || o == query.ByReuse && !c.fresh {
 			if base, err = p.base(t, &id); err != nil {
 				return err
 			}
@@ -203,7 +203,7 @@ func addPending(t *tables, p *pending, o query.Order, front *query.Front) error 
 		if err != nil {
 			return err
 		}
-		if row, in := rank(o, id, &r); exists && in && row.Compare(front.Horizon) <= 0 {
+		if row, in := o.Row(id, &r); exists && in && row.Compare(front.Horizon) <= 0 {
 			front.Rows = append(front.Rows, row)
 		}
 	}

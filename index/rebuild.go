@@ -22,7 +22,7 @@ const (
 	copyBatch = 16384
 	copyBytes = 4 << 20
 	// sortBatch rows of a heap are sorted at a time, in 24 MiB.
-	sortBatch = 512 << 10
+	sortBatch = 440 << 10
 	// copyFill leaves room in each page of records, or the next few folds
 	// would split them all.
 	copyFill = 0.8
@@ -170,19 +170,26 @@ func (x *Index) copyRecords(ctx context.Context, db *bbolt.DB, salvage bool) err
 		default:
 			return err
 		}
-		if err := cmp.Or(inTables(db.Update, func(t *tables) error { return appendRecords(t, rows) }), ctx.Err()); err != nil {
+		if err := cmp.Or(inTables(db.Update, func(t *tables) error { return appendRecords(t, rows, salvage) }), ctx.Err()); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func appendRecords(t *tables, rows []storedRow) error {
+// appendRecords drops, with salvage set, the priorities of the reuse policy, whose floor
+// may have been lost.
+func appendRecords(t *tables, rows []storedRow, salvage bool) error {
 	t.records.FillPercent = copyFill
 	for i := range rows {
 		r, err := journal.ParseRecord(rows[i].record, true)
 		if err != nil {
 			continue // The resync finds its entry.
+		}
+		if salvage && r.Reuse.Priority != 0 {
+			r, _ = journal.ParseRecord(rows[i].record, false) // What is malformed is left out.
+			r.Reuse = journal.Reuse{}
+			rows[i].record = r.Append(nil)
 		}
 		t.Totals = t.Totals.Plus(journal.TotalsOf(&r.Header))
 		if err := t.records.Put(rows[i].id[:], sealed(rows[i].id[:], rows[i].record)); err != nil {
@@ -200,7 +207,7 @@ func buildHeap(ctx context.Context, db *bbolt.DB, o query.Order) error {
 		err := inTables(db.View, func(t *tables) error {
 			return t.scan(from, func(id entry.ID, record []byte) (bool, error) {
 				r, err := journal.ParseRecord(record, true)
-				if row, in := rank(o, id, &r); in {
+				if row, in := o.Row(id, &r); in {
 					if rows == nil {
 						rows = make([]query.Ranked, 0, min(t.Totals.Entries, sortBatch))
 					}

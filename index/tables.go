@@ -3,6 +3,7 @@ package index
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
 
 	"go.etcd.io/bbolt"
 
@@ -16,7 +17,7 @@ import (
 var (
 	metaName    = []byte("meta")
 	recordsName = []byte("records")
-	heapNames   = [query.Orders][]byte{query.ByDeadline: []byte("expiry"), query.ByUse: []byte("use"), query.ByAge: []byte("age")}
+	heapNames   = [query.Orders][]byte{query.ByDeadline: []byte("expiry"), query.ByUse: []byte("use"), query.ByAge: []byte("age"), query.ByReuse: []byte("reuse")}
 )
 
 // meta ties the database to the journal.
@@ -41,10 +42,12 @@ type tables struct {
 	records *bbolt.Bucket
 	finder  boltfile.Cursor // on records; Bucket.Get would make one for each call
 	heaps   [query.Orders]heap.Heap
+	// has says which are there. The reuse policy's is made with its first row.
+	has [query.Orders]bool
 }
 
 func createTables(tx *bbolt.Tx, m meta) error {
-	for _, name := range append([][]byte{metaName, recordsName}, heapNames[:]...) {
+	for _, name := range append([][]byte{metaName, recordsName}, heapNames[:query.ByReuse]...) {
 		if _, err := tx.CreateBucket(name); err != nil {
 			return err
 		}
@@ -60,10 +63,10 @@ func openTables(tx *bbolt.Tx) (*tables, error) {
 	}
 	for o, name := range heapNames {
 		b := tx.Bucket(name)
-		if b == nil {
+		if b == nil && query.Order(o) != query.ByReuse {
 			return nil, damaged("a heap is missing")
 		}
-		t.heaps[o] = heap.On(b)
+		t.heaps[o], t.has[o] = heap.On(b), b != nil
 	}
 	body, err := unsealed(metaName, metaBucket.Get(metaName))
 	if err != nil {
@@ -133,35 +136,55 @@ func (t *tables) scan(from entry.ID, f func(id entry.ID, record []byte) (bool, e
 	return nil
 }
 
-// rank returns a record's row in a heap, if it has one.
-func rank(o query.Order, id entry.ID, r *journal.Record) (query.Ranked, bool) {
-	priority, ok := o.Priority(r)
-	return query.Ranked{Rank: query.Rank{Priority: priority, ID: id}, Room: journal.TotalsOf(&r.Header)}, ok
-}
-
 // push stores the room that an entry takes with its row, so that choosing
 // victims reads nothing but the heap.
 func (t *tables) push(o query.Order, r query.Ranked) error {
 	value := binary.AppendUvarint(make([]byte, 0, 8), uint64(r.Room.Bytes))
 	value = binary.AppendUvarint(value, uint64(r.Room.Disk/journal.BlockSize))
+	if o == query.ByReuse {
+		value = binary.AppendUvarint(binary.AppendUvarint(value, uint64(r.Marks)), uint64(math.Float32bits(float32(r.Weight))))
+	}
+	if !t.has[o] {
+		b, err := t.tx.CreateBucket(heapNames[o])
+		if err != nil {
+			return err
+		}
+		t.heaps[o], t.has[o] = heap.On(b), true
+	}
 	return t.heaps[o].Push(heap.Item{Priority: r.Priority, ID: r.ID, Value: value})
 }
 
 // ranked calls f with each row of a heap, least first, while f says to go on.
 func (t *tables) ranked(o query.Order, f func(query.Ranked) bool) error {
+	if !t.has[o] {
+		return nil
+	}
 	for item, err := range t.heaps[o].All() {
 		if err != nil {
 			return err
 		}
-		size, n := binary.Uvarint(item.Value)
-		blocks, m := binary.Uvarint(item.Value[max(n, 0):])
-		if n <= 0 || m <= 0 {
-			return damaged("a heap's row is malformed")
-		}
-		room := journal.Totals{Entries: 1, Bytes: int64(size), Disk: int64(blocks) * journal.BlockSize}
-		if !f(query.Ranked{Rank: query.Rank{Priority: item.Priority, ID: item.ID}, Room: room}) {
+		row, err := parseRow(item)
+		if err != nil {
+			return err
+		} else if !f(row) {
 			break
 		}
 	}
 	return nil
+}
+
+func parseRow(item heap.Item) (query.Ranked, error) {
+	var numbers [4]uint64 // Only a row of the reuse policy's has the last two.
+	for i, rest := 0, item.Value; i < len(numbers) && (i < 2 || len(rest) > 0); i++ {
+		v, n := binary.Uvarint(rest)
+		if n <= 0 {
+			return query.Ranked{}, damaged("a heap's row is malformed")
+		}
+		numbers[i], rest = v, rest[n:]
+	}
+	return query.Ranked{
+		Rank:  query.Rank{Priority: item.Priority, ID: item.ID},
+		Room:  journal.Totals{Entries: 1, Bytes: int64(numbers[0]), Disk: int64(numbers[1]) * journal.BlockSize},
+		Marks: journal.Marks(numbers[2]), Weight: entry.Weight(math.Float32frombits(uint32(numbers[3]))),
+	}, nil
 }

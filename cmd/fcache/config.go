@@ -64,7 +64,7 @@ func storedForm(s filecache.Settings) settings.Settings {
 	return settings.Settings{
 		Depth: s.Depth, Umask: s.Umask, Lock: s.Lock,
 		MaxSize: s.MaxSize, MaxEntries: s.MaxEntries, MinFree: s.MinFree,
-		DefaultTTL: s.DefaultTTL, FIFO: s.Eviction == filecache.FIFO, MaxIdle: s.MaxIdle,
+		DefaultTTL: s.DefaultTTL, Evict: settings.Policy(s.Eviction), MaxIdle: s.MaxIdle,
 	}
 }
 
@@ -102,10 +102,6 @@ func (a *app) changeSetting(name, value string) error {
 // an option and as that field of s.
 func parseSetting(name, value string) (opt filecache.Option, s settings.Settings, err error) {
 	err = s.Set(name, value)
-	policy := filecache.LRU
-	if s.FIFO {
-		policy = filecache.FIFO
-	}
 	return map[string]filecache.Option{
 		settings.Depth:      filecache.WithDepth(s.Depth),
 		settings.Umask:      filecache.WithUmask(s.Umask),
@@ -115,6 +111,6 @@ func parseSetting(name, value string) (opt filecache.Option, s settings.Settings
 		settings.MinFree:    filecache.WithMinFree(s.MinFree),
 		settings.DefaultTTL: filecache.WithDefaultTTL(s.DefaultTTL),
 		settings.MaxIdle:    filecache.WithMaxIdle(s.MaxIdle),
-		settings.Evict:      filecache.WithEviction(policy),
+		settings.Evict:      filecache.WithEviction(filecache.Policy(s.Evict)),
 	}[name], s, err
 }

@@ -46,6 +46,14 @@ func lossless(s string) []byte {
 	return []byte(s)
 }
 
+// timeJSON returns t in UTC, or nil for the zero time.
+func timeJSON(t time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return new(t.UTC())
+}
+
 // nameJSON names an entry.
 type nameJSON struct {
 	Key             string `json:"key"`
@@ -82,12 +90,10 @@ func newEntryJSON(info filecache.Info) entryJSON {
 		Tags:     append([]string{}, info.Tags...),
 		Path:     info.Path, PathBase64: lossless(info.Path),
 		MetaBase64: info.Meta,
+		Expires:    timeJSON(info.Expires),
 	}
 	if info.Mode != 0 {
 		e.FileMode = fmt.Sprintf("%04o", info.Mode)
-	}
-	if !info.Expires.IsZero() {
-		e.Expires = new(info.Expires.UTC())
 	}
 	if slices.ContainsFunc(info.Tags, func(tag string) bool { return !utf8.ValidString(tag) }) {
 		for _, tag := range info.Tags {

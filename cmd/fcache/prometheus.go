@@ -40,6 +40,12 @@ func (a *app) printMetrics(s *survey.Survey) {
 	metric("expiries_total", s.Expiries, "Entries removed because they had expired.")
 	metric("store_failures_total", s.StoreFailures, "Values that were computed but could not be stored.")
 	metric("resyncing", resyncing, "1 while the index is being rebuilt.")
+	if !s.Since.IsZero() {
+		metric("counters_start_time_seconds", s.Since.Unix(), "Unix time at which the counters began, or were last reset.")
+	}
+	if !s.LastEviction.IsZero() {
+		metric("evicted_age_seconds", int64(s.EvictedAge.Seconds()), "How long the last entry that was evicted had been stored.")
+	}
 	if s.Contents == nil {
 		return
 	}

@@ -1,8 +1,11 @@
 package main
 
 import (
+	"time"
+
 	"github.com/spf13/pflag"
 
+	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/app/survey"
 	"github.com/fcache/fcache/internal/text/human"
 )
@@ -17,22 +20,30 @@ with --full.`,
 	examples: `fcache stats
 fcache stats --json | jq .bytes
 fcache stats --prometheus > fcache.prom
-fcache stats --html > cache.html`,
+fcache stats --html > cache.html
+fcache stats --reset`,
 	define: func(flags *pflag.FlagSet) action {
 		var f statsFlags
 		flags.BoolVar(&f.json, "json", false, "print one JSON object")
 		flags.BoolVar(&f.prometheus, "prometheus", false, "print metrics in Prometheus's text format")
 		flags.BoolVar(&f.html, "html", false, "print one self-contained web page")
 		flags.BoolVar(&f.full, "full", false, "go through every entry, however many there are")
+		flags.BoolVar(&f.reset, "reset", false, "after showing them, start the counts of hits, misses and the like again")
 		return f.run
 	},
 }
 
-type statsFlags struct{ json, prometheus, html, full bool }
+type statsFlags struct{ json, prometheus, html, full, reset bool }
 
 func (f *statsFlags) run(a *app, _ []string) error {
 	if f.json && f.prometheus || f.html && (f.json || f.prometheus) {
 		return usagef("give one of --json, --prometheus and --html")
+	}
+	switch {
+	case f.reset && a.readOnly:
+		return filecache.ErrReadOnly
+	case f.reset && a.namespace.given:
+		return usagef("the counts cover every namespace: leave out --namespace")
 	}
 	if _, err := a.openExisting(); err != nil {
 		return err
@@ -40,6 +51,12 @@ func (f *statsFlags) run(a *app, _ []string) error {
 	s, err := survey.Take(a.cache)
 	if err != nil {
 		return err
+	}
+	if f.reset { // It comes at once, so that little falls between the two counts.
+		if err := a.cache.ResetStats(); err != nil {
+			return err
+		}
+		defer notef("the counts start again from now")
 	}
 	if f.full || f.html || !f.json && !f.prometheus && s.Entries <= survey.QuickScan {
 		p := a.startProgress("counting", s.Entries, human.Count)
@@ -76,6 +93,9 @@ func (a *app) printSurvey(s *survey.Survey) {
 		t.add(f.Name, f.Value, f.Note)
 	}
 	t.flush()
+	for _, warning := range s.Warnings() {
+		a.printf("\n%s\n", wrap(warning))
+	}
 	if s.Resyncing {
 		a.printf("\nThe index is being rebuilt, so the totals may be off; \"fcache fsck\" finishes that.\n")
 	}
@@ -86,9 +106,9 @@ func (a *app) printSurvey(s *survey.Survey) {
 	t = a.newTable("lrrl")
 	for _, table := range s.Contents.Tables() {
 		t.add()
-		t.add(table.Title, "Size", "Entries", "Share of entries")
+		t.add(table.Title, "Size", "Entries", s.ShareTitle())
 		for _, g := range table.Rows {
-			t.add("  "+g.Name, human.Size(g.Bytes), human.Count(g.Entries), bar(s.Contents.Share(g)))
+			t.add("  "+g.Name, human.Size(g.Bytes), human.Count(g.Entries), bar(s.Share(g)))
 		}
 	}
 	t.flush()
@@ -112,6 +132,11 @@ type statsJSON struct {
 	StoreFailures int64  `json:"store_failures"`
 	Resyncing     bool   `json:"resyncing"`
 
+	Since        *time.Time `json:"since"`
+	LastEviction *time.Time `json:"last_eviction"`
+	EvictedAge   float64    `json:"evicted_age_seconds"`
+	Warnings     []string   `json:"warnings"`
+
 	ByNamespace []groupJSON `json:"by_namespace,omitzero"`
 	BySize      []groupJSON `json:"by_size,omitzero"`
 	ByAge       []groupJSON `json:"by_age,omitzero"`
@@ -132,6 +157,8 @@ func newStatsJSON(s *survey.Survey) statsJSON {
 		MaxEntries: s.Settings.MaxEntries, MaxSize: s.Settings.MaxSize, MinFree: s.Settings.MinFree,
 		Hits: s.Hits, Misses: s.Misses, Writes: s.Writes, Evictions: s.Evictions, Expiries: s.Expiries,
 		StoreFailures: s.StoreFailures, Resyncing: s.Resyncing,
+		Since: timeJSON(s.Since), LastEviction: timeJSON(s.LastEviction), EvictedAge: s.EvictedAge.Seconds(),
+		Warnings: append([]string{}, s.Warnings()...),
 	}
 	if c := s.Contents; c != nil {
 		j.ByNamespace, j.BySize = newGroupsJSON(c.Namespaces), newGroupsJSON(c.Sizes)

@@ -43,6 +43,17 @@ func (e *Engine) State(ctx context.Context) (st journal.State, err error) {
 	return st, err
 }
 
+// ResetCounters starts them again, without what this handle has counted so far.
+func (e *Engine) ResetCounters(ctx context.Context) error {
+	return e.Write(ctx, func(tx *txn.Tx) error {
+		if err := e.hits.Flush(tx); err != nil {
+			return err
+		}
+		tx.State.Counters, tx.State.CountedFrom = journal.Counters{}, time.Now().Unix()
+		return tx.Save()
+	})
+}
+
 // SettledState is State after any resync that is due.
 func (e *Engine) SettledState(ctx context.Context) (journal.State, error) {
 	ctx = e.Limit(ctx)

@@ -2,6 +2,7 @@ package entry
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -54,6 +55,7 @@ type Header struct {
 	// Mode, unless 0, says that the value is a bare file beside the header, and its
 	// permissions before the cache's umask.
 	Mode    fs.FileMode
+	Weight  Weight
 	Tags    []string
 	Meta    []byte
 	Sources string // a digest of the state of the files it was made from
@@ -142,6 +144,9 @@ func (h *Header) Encode(buf []byte, room int64) []byte {
 	}
 	if h.Mode != 0 {
 		b = strconv.AppendUint(append(b, "\nfile "...), uint64(h.Mode), 8)
+	}
+	if h.Weight != 0 {
+		b = strconv.AppendFloat(append(b, "\nweight "...), float64(h.Weight), 'g', -1, 32)
 	}
 	for _, tag := range h.Tags {
 		b = Escape(append(b, "\ntag "...), tag)
@@ -242,6 +247,9 @@ func parse(b []byte, likely Name, keep detail) (Header, error) {
 			h.Expires = f.time(value)
 		case "stale-ns":
 			h.Stale = f.decimal(value)
+		case "weight": // It is advice, so a bad one is none.
+			factor, _ := strconv.ParseFloat(string(value), 32)
+			h.Weight, _ = WeightOf(cmp.Or(factor, 1))
 		case "file":
 			h.Mode = f.mode(value)
 		case "tag", "meta", "sources":

@@ -44,7 +44,9 @@ func TestFormatIsFrozen(t *testing.T) {
 	var ops []Op
 	must(t, got.Ops.Each(func(op Op) { ops = append(ops, op) }))
 	record := sampleRecord().Append(nil)
-	if !reflect.DeepEqual(ops, []Op{{Put, entry.ID{1}, 1, record}, {Delete, entry.ID{2}, 0, nil}, {Use, entry.ID{3}, 7, nil}, {Kind: Clear}}) {
+	if !reflect.DeepEqual(ops, []Op{
+		{Kind: Put, ID: entry.ID{1}, Used: 1, Record: record}, {Kind: Delete, ID: entry.ID{2}}, {Kind: Use, ID: entry.ID{3}, Used: 7}, {Kind: Clear},
+	}) {
 		t.Errorf("got %+v", ops)
 	}
 	if r, err := ParseRecord(record, false); err != nil || !reflect.DeepEqual(&r, sampleRecord()) {

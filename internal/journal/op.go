@@ -23,6 +23,9 @@ type Op struct {
 	ID     entry.ID
 	Used   int64  // of a Put or a Use
 	Record []byte // of a Put, encoded; it is known to parse
+	Reuse  Reuse  // of a Put
+	// Moment is that of a Use under the reuse policy.
+	Moment Moment
 }
 
 // Ops is a run of encoded operations. Each is its kind, an ID, and a body that
@@ -44,9 +47,22 @@ func (o Ops) Put(id entry.ID, r *Record) Ops {
 func (o Ops) Delete(id entry.ID) Ops { return o.add(Delete, id, nil) }
 
 // Use appends a hit on an entry.
-func (o Ops) Use(id entry.ID, at int64) Ops {
-	var stack [8]byte
-	return o.add(Use, id, binary.LittleEndian.AppendUint64(stack[:0], uint64(at)))
+func (o Ops) Use(id entry.ID, at int64) Ops { return o.RankedUse(id, at, Moment{}) }
+
+// The lengths of a Use's body. In format 2, more may follow the second.
+const (
+	plainUse  = 8
+	rankedUse = plainUse + 8 + 4
+)
+
+// RankedUse is Use with a moment, unless that is zero.
+func (o Ops) RankedUse(id entry.ID, at int64, m Moment) Ops {
+	var stack [rankedUse]byte
+	body := binary.LittleEndian.AppendUint64(stack[:0], uint64(at))
+	if m.Floor != 0 {
+		body = binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint64(body, uint64(m.Floor)), m.Epoch)
+	}
+	return o.add(Use, id, body)
 }
 
 // Clear appends the removal of every entry.
@@ -67,9 +83,11 @@ func (o Ops) Each(f func(Op)) error {
 			if err != nil {
 				return err
 			}
-			op.Used, op.Record = r.Used, body
+			op.Used, op.Record, op.Reuse = r.Used, body, r.Reuse
 		case Use:
-			if len(body) != 8 {
+			if len(body) >= rankedUse {
+				op.Moment = Moment{int64(binary.LittleEndian.Uint64(body[plainUse:])), binary.LittleEndian.Uint32(body[plainUse+8:])}
+			} else if len(body) != plainUse {
 				return ErrDamaged
 			}
 			op.Used = int64(binary.LittleEndian.Uint64(body))

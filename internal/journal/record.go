@@ -41,7 +41,8 @@ func (t Totals) Positive() bool { return t.Entries > 0 || t.Bytes > 0 || t.Disk 
 // used, and its header less the value's checksum, the metadata and the sources.
 type Record struct {
 	entry.Header
-	Used int64
+	Used  int64
+	Reuse Reuse
 }
 
 // fieldsMark, plus their count, comes before the fields that format 2 adds to a record.
@@ -56,14 +57,50 @@ func (r *Record) Append(b []byte) []byte {
 	for _, n := range [...]int64{r.Len, r.Size, r.Expires, r.Stale} {
 		b = binary.AppendUvarint(b, uint64(n))
 	}
-	if r.Mode != 0 {
-		b = binary.AppendVarint(binary.AppendUvarint(b, fieldsMark+1), int64(r.Mode))
-	}
+	b = r.appendFields(b)
 	b = appendString(appendString(b, r.Namespace), r.Key)
 	for _, tag := range r.Tags {
 		b = appendString(b, tag)
 	}
 	return b
+}
+
+// fields returns those that format 2 adds, in their order on disk.
+func (r *Record) fields() [4]int64 {
+	return [...]int64{int64(r.Mode), int64(math.Float32bits(float32(r.Weight))), r.Reuse.Priority, int64(r.Reuse.Marks)}
+}
+
+func (r *Record) appendFields(b []byte) []byte {
+	all := r.fields()
+	fields := all[:]
+	for len(fields) > 0 && fields[len(fields)-1] == 0 {
+		fields = fields[:len(fields)-1]
+	}
+	if len(fields) > 0 {
+		b = binary.AppendUvarint(b, fieldsMark+uint64(len(fields)))
+	}
+	for _, f := range fields {
+		b = binary.AppendVarint(b, f)
+	}
+	return b
+}
+
+func (r *Record) parseFields(d *decoder) {
+	mark, n := binary.Uvarint(d.rest)
+	if mark <= fieldsMark {
+		return
+	}
+	d.rest = d.rest[n:]
+	f := r.fields()
+	for i := uint64(0); i < mark-fieldsMark && d.err == nil; i++ {
+		if v := d.signed(); i < uint64(len(f)) { // Else it is a later release's.
+			f[i] = v
+		}
+	}
+	r.Mode, r.Reuse = fs.FileMode(f[0]), Reuse{f[2], Marks(f[3])}
+	if f[1] != 0 {
+		r.Weight, _ = entry.WeightOf(float64(math.Float32frombits(uint32(f[1])))) // A bad one is none.
+	}
 }
 
 // ParseRecord is the inverse of Append. With brief set it leaves out the name
@@ -73,13 +110,7 @@ func ParseRecord(b []byte, brief bool) (Record, error) {
 	var r Record
 	r.Used, r.Created, r.Version = int64(d.fixed()), int64(d.fixed()), d.fixed()
 	r.Len, r.Size, r.Expires, r.Stale = d.natural(), d.natural(), d.natural(), d.natural()
-	if count, n := binary.Uvarint(d.rest); count > fieldsMark {
-		d.rest = d.rest[n:]
-		r.Mode = fs.FileMode(d.signed())
-		for i := uint64(fieldsMark + 1); i < count && d.err == nil; i++ {
-			d.signed() // A later release's.
-		}
-	}
+	r.parseFields(&d)
 	if !brief {
 		r.Namespace, r.Key = string(d.bytes()), string(d.bytes())
 		for len(d.rest) > 0 {

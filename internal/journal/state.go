@@ -82,6 +82,12 @@ type State struct {
 	OldestUse int64
 	// SetBackFrom is what Latest was when times were last brought back from the future.
 	SetBackFrom int64
+	// CountedFrom is the Unix second at which Counters began, or 0 if that is not known.
+	CountedFrom int64
+	// EvictedAt is that of the last eviction, and EvictedAge the milliseconds that a victim
+	// of that second had been stored.
+	EvictedAt, EvictedAge int64
+	Policy                Policy
 	// Settings is a copy of them, for when their file is lost.
 	Settings settings.Numbers
 }
@@ -118,6 +124,9 @@ func (s *State) AskResync(lost Flags) {
 	if !s.Has(ResyncDue) {
 		s.Flags &^= ModesDue // A release that does not know it may have ended its resync.
 	}
+	if lost&IndexLost != 0 {
+		s.Policy.RankedFrom = 0
+	}
 	s.Flags |= ResyncDue | lost
 	s.ResyncRound++
 	s.ResyncNext = 0
@@ -127,7 +136,7 @@ func (s *State) AskResync(lost Flags) {
 const alwaysWritten = 23
 
 // fields gives the order on disk. A later release may add to its end.
-func (s *State) fields() [38]*int64 {
+func (s *State) fields() [45]*int64 {
 	c, n := &s.Counters, &s.Settings
 	return [...]*int64{
 		&s.Chain, &s.Seq, (*int64)(&s.Flags), &s.Backlog,
@@ -135,7 +144,8 @@ func (s *State) fields() [38]*int64 {
 		&c.Hits, &c.Misses, &c.Writes, &c.Evictions, &c.Expiries, &c.StoreFailures,
 		&s.NextDeadline, &s.Epoch, &s.Clears, &s.Boot, &s.Depth, &s.ResyncRound, &s.ResyncNext,
 		&s.Unseen, &s.UnseenAt, &s.Latest, &n[0], &n[1], &n[2], &n[3], &n[4], &n[5], &n[6], &n[7], &n[8],
-		&n[9], &s.OldestUse, &s.SetBackFrom,
+		&n[9], &s.OldestUse, &s.SetBackFrom, &s.CountedFrom, &s.EvictedAt, &s.EvictedAge,
+		&s.Policy.Floor, &s.Policy.Epoch, &s.Policy.Progress, &s.Policy.RankedFrom,
 	}
 }
 

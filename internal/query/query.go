@@ -65,6 +65,8 @@ const (
 	ByDeadline Order = iota
 	ByUse
 	ByAge
+	// ByReuse has only the entries that the reuse policy has ranked.
+	ByReuse
 	Orders int = iota
 )
 
@@ -75,6 +77,8 @@ func (o Order) Priority(r *journal.Record) (int64, bool) {
 		return r.Used, true
 	case ByAge:
 		return r.Created, true
+	case ByReuse:
+		return r.Reuse.Priority, r.Reuse.Priority != 0
 	}
 	return r.Deadline(), r.Deadline() != entry.Never
 }
@@ -97,6 +101,19 @@ func (r Rank) Compare(o Rank) int {
 type Ranked struct {
 	Rank
 	Room journal.Totals
+	// Weight and Marks are zero but in ByReuse.
+	Weight entry.Weight
+	Marks  journal.Marks
+}
+
+// Row returns a record's row in the heap, if it has one.
+func (o Order) Row(id entry.ID, r *journal.Record) (Ranked, bool) {
+	priority, in := o.Priority(r)
+	row := Ranked{Rank: Rank{priority, id}, Room: journal.TotalsOf(&r.Header)}
+	if o == ByReuse {
+		row.Weight, row.Marks = r.Weight, r.Reuse.Marks
+	}
+	return row, in
 }
 
 // Front is the start of a heap: every row up to Horizon.

@@ -29,7 +29,7 @@ func (s Settings) Format() int {
 
 // Upgraded returns s in the format that its settings need.
 func (s Settings) Upgraded() Settings {
-	s.Format2 = s.Format2 || s.MaxIdle != 0
+	s.Format2 = s.Format2 || s.MaxIdle != 0 || s.Evict == Reuse
 	return s
 }
 

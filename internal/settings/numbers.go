@@ -14,13 +14,9 @@ type Numbers = [10]int64
 
 // Numbers returns the settings but for the depth. Those that are mostly 0 come last.
 func (s Settings) Numbers() Numbers {
-	var fifo int64
-	if s.FIFO {
-		fifo = 1
-	}
 	return Numbers{
 		int64(s.Format()), int64(s.Umask), s.MaxSize, s.MaxEntries, s.MinFree, int64(s.DefaultTTL),
-		int64(s.Lock), fifo, int64(s.PreviousDepth + 1), int64(s.MaxIdle),
+		int64(s.Lock), int64(s.Evict), int64(s.PreviousDepth + 1), int64(s.MaxIdle),
 	}
 }
 
@@ -32,7 +28,7 @@ func FromNumbers(n Numbers, depth int) (Settings, error) {
 	}
 	s := Settings{
 		Format2: format2, Depth: depth, Umask: fs.FileMode(n[1]), MaxSize: n[2], MaxEntries: n[3], MinFree: n[4], DefaultTTL: time.Duration(n[5]),
-		Lock: lockmode.Mode(n[6]), FIFO: n[7] == 1, PreviousDepth: int(n[8] - 1), MaxIdle: time.Duration(n[9]),
+		Lock: lockmode.Mode(n[6]), Evict: Policy(n[7]), PreviousDepth: int(n[8] - 1), MaxIdle: time.Duration(n[9]),
 	}
 	return s, s.Validate()
 }

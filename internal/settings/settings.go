@@ -33,7 +33,7 @@ type Settings struct {
 	MinFree       int64
 	DefaultTTL    time.Duration
 	MaxIdle       time.Duration
-	FIFO          bool
+	Evict         Policy
 }
 
 // Default returns the settings of a new cache.
@@ -130,10 +130,7 @@ func (s Settings) Get(name string) string {
 	case MaxIdle:
 		return units.FormatLifetime(s.MaxIdle)
 	case Evict:
-		if s.FIFO {
-			return "fifo"
-		}
-		return "lru"
+		return s.Evict.String()
 	}
 	return ""
 }
@@ -163,7 +160,7 @@ func (s *Settings) Set(name, value string) (err error) {
 	case MaxIdle:
 		next.MaxIdle, err = units.ParseLifetime(value)
 	case Evict:
-		next.FIFO, err = parsePolicy(value)
+		next.Evict, err = parsePolicy(value)
 	default:
 		err = fmt.Errorf("unknown setting %q", name)
 	}
@@ -179,16 +176,6 @@ func parseDepth(value string) (int, error) {
 		return 0, fmt.Errorf("bad depth %q: write a number from 0 to %d", value, MaxDepth)
 	}
 	return depth, nil
-}
-
-func parsePolicy(value string) (fifo bool, err error) {
-	switch squash(strings.TrimSpace(value)) {
-	case "lru", "leastrecentlyused":
-		return false, nil
-	case "fifo", "firstinfirstout":
-		return true, nil
-	}
-	return false, fmt.Errorf("unknown eviction policy %q: use lru or fifo", value)
 }
 
 // Validate returns an error that names the first setting out of range.
@@ -212,6 +199,9 @@ func (s Settings) Validate() error {
 	}
 	if err := units.CheckUmask(s.Umask); err != nil {
 		return fmt.Errorf("%s %s: %w", Umask, units.FormatUmask(s.Umask), err)
+	}
+	if _, err := parsePolicy(s.Evict.String()); err != nil {
+		return err
 	}
 	_, err := s.Lock.MarshalText()
 	return err

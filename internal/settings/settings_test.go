@@ -25,7 +25,7 @@ evict = fifo
 
 var sample = Settings{
 	Depth: 3, PreviousDepth: -1, Umask: 0o002, Lock: lockmode.NFS,
-	MaxSize: 15e8, MaxEntries: 50000, MinFree: 1 << 30, DefaultTTL: 90 * time.Minute, FIFO: true,
+	MaxSize: 15e8, MaxEntries: 50000, MinFree: 1 << 30, DefaultTTL: 90 * time.Minute, Evict: FIFO,
 }
 
 func edited(oldNew ...string) string { return strings.NewReplacer(oldNew...).Replace(sampleText) }
@@ -207,7 +207,7 @@ func TestLinesOfALaterRelease(t *testing.T) {
 }
 
 func TestNumbersHoldEverySetting(t *testing.T) {
-	want := Settings{true, 3, 1, 0o002, lockmode.NFS, 4, 5, 6, 7, 8, true}
+	want := Settings{true, 3, 1, 0o002, lockmode.NFS, 4, 5, 6, 7, 8, Reuse}
 	if got, err := FromNumbers(want.Numbers(), 3); got != want || err != nil {
 		t.Errorf("got %+v, %v", got, err)
 	}

@@ -17,6 +17,7 @@ const (
 	Data       = "data"
 	Index      = "index"
 	Database   = Index + "/index.db"
+	Ghosts     = Index + "/ghosts"
 	Locks      = "locks"
 	KeyLocks   = Locks + "/keys"
 	Loads      = "loads"
@@ -67,9 +68,9 @@ func Journal(seq int64) string {
 // LoadLock returns the name of the lock, in KeyLocks, that an entry's loader holds.
 func LoadLock(id entry.ID) string { return "load-" + id.String() }
 
-// IsIndexFile reports whether name is the database or a file of the journal.
+// IsIndexFile reports whether name is the database, the ghosts or a file of the journal.
 func IsIndexFile(name string) bool {
-	return name == Database || name == Journal(0) || name == Journal(1)
+	return name == Database || name == Ghosts || name == Journal(0) || name == Journal(1)
 }
 
 // Path returns the file of an entry in a tree of the given depth.

@@ -34,7 +34,7 @@ func (g *Group) add(entries, bytes int64) {
 // they are removed, as they do in the totals.
 type Contents struct {
 	Time                  time.Time
-	Entries               int64
+	Entries, Bytes        int64
 	Namespaces            []Group // most bytes first; of very many, only some
 	Sizes, Ages, Expiries []Group // always the same groups, in rising order
 	Largest               []filecache.Info
@@ -96,7 +96,7 @@ func (s scale) place(n int64) int {
 }
 
 func (c *Contents) add(info filecache.Info) {
-	c.Entries++
+	c.Entries, c.Bytes = c.Entries+1, c.Bytes+info.Size
 	left := int64(math.MaxInt64)
 	if !info.Expires.IsZero() {
 		left = min(int64(info.Expires.Sub(c.Time)), left-1)
@@ -144,9 +144,6 @@ func (c *Contents) Tables() []Table {
 	return []Table{{"Namespace", namespaces}, {"Value size", trim(c.Sizes)}, {"Age", trim(c.Ages)}, {"Expiry", trim(c.Expiries)}}
 }
 
-// Share returns the part of all entries that g holds.
-func (c *Contents) Share(g Group) float64 { return float64(g.Entries) / float64(c.Entries) }
-
 func trim(groups []Group) []Group {
 	for groups[0].Entries == 0 {
 		groups = groups[1:]
@@ -161,7 +158,7 @@ func trim(groups []Group) []Group {
 // share their start.
 func shortNamespaceName(name string) string {
 	const kept = 16
-	text := []rune(human.Namespace(name))
+	text := []rune(human.Namespace(withoutSecrets(name)))
 	if len(text) <= 2*kept+len("...") {
 		return string(text)
 	}

@@ -42,23 +42,38 @@ type Figure struct {
 
 // Figures returns the summary, for people to read.
 func (s *Survey) Figures() []Figure {
-	policy := "least recently used first"
-	if s.Settings.Eviction == filecache.FIFO {
-		policy = "oldest first"
-	}
 	figures := []Figure{
-		limited("Entries", s.Entries, s.Settings.MaxEntries, human.Count),
-		limited("Size", s.Bytes, s.Settings.MaxSize, human.Size),
+		s.entries(),
+		s.size(),
 		s.disk(),
 		s.hitRate(),
 		{Name: "Writes", Value: human.Count(s.Writes)},
-		{Name: "Evictions", Value: human.Count(s.Evictions), Note: policy},
+		s.evictions(),
 		{Name: "Expiries", Value: human.Count(s.Expiries)},
 	}
 	if s.StoreFailures > 0 {
 		figures = append(figures, Figure{Name: "Not stored", Value: human.Count(s.StoreFailures), Note: "computed, but the write failed"})
 	}
+	if !s.Since.IsZero() {
+		figures = append(figures, Figure{Name: "Counted since", Value: human.When(s.Since, s.Time), Note: s.Since.Format("2006-01-02 15:04:05 MST")})
+	}
 	return figures
+}
+
+func (s *Survey) entries() Figure {
+	return limited("Entries", s.Entries, s.Settings.MaxEntries, human.Count)
+}
+
+func (s *Survey) size() Figure { return limited("Size", s.Bytes, s.Settings.MaxSize, human.Size) }
+
+func (s *Survey) evictions() Figure {
+	note := map[filecache.Policy]string{
+		filecache.LRU: "least recently used first", filecache.FIFO: "oldest first", filecache.Reuse: "least reused first",
+	}[s.Settings.Eviction]
+	if !s.LastEviction.IsZero() {
+		note += "; the last was " + human.Span(s.EvictedAge) + " old"
+	}
+	return Figure{Name: "Evictions", Value: human.Count(s.Evictions), Note: note}
 }
 
 func limited(name string, used, limit int64, amount func(int64) string) Figure {

@@ -9,6 +9,7 @@ import (
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/system/fsys"
 )
 
@@ -35,7 +36,7 @@ type picker struct {
 // few expired or idle ones besides. more says that they are too many for one hold.
 func (q *Queue) pick(tx *txn.Tx, need journal.Totals, spare entry.ID, sweep bool) (more bool, err error) {
 	p := picker{q, tx, spare, need}
-	if q.victims = q.victims[:0]; tx.State.Has(journal.IndexLost) {
+	if q.victims, q.ranked = q.victims[:0], q.ranked[:0]; tx.State.Has(journal.IndexLost) {
 		if need.Positive() {
 			err = ErrResyncFirst
 		}
@@ -56,7 +57,7 @@ func (q *Queue) pick(tx *txn.Tx, need journal.Totals, spare entry.ID, sweep bool
 		oldestUse, err = p.expired(query.ByUse, oldestUse, st.IdleUpTo(time.Now().UnixNano(), maxIdle), sweep)
 	}
 	if err == nil && p.need.Positive() {
-		err = p.byPolicy(true)
+		err = p.byPolicy()
 	}
 	if err == nil {
 		st.NextDeadline, st.OldestUse = nextDeadline, oldestUse
@@ -106,40 +107,59 @@ func (p *picker) expired(order query.Order, next, limit int64, sweep bool) (int6
 	return next, nil
 }
 
-// byPolicy picks by the cache's policy. A victim that this handle has read has it
-// record its uses first; but only once, or busy readers could keep a write from
-// ever ending.
-func (p *picker) byPolicy(mayFlush bool) error {
-	order := query.ByUse
-	if p.tx.Conf.FIFO {
-		order, mayFlush = query.ByAge, false
+// byPolicy picks by the cache's policy.
+func (p *picker) byPolicy() error {
+	switch p.tx.Conf.Evict {
+	case settings.FIFO:
+		return p.allInOrder(query.ByAge)
+	case settings.Reuse:
+		return p.byReuse()
 	}
-	w, picked, need := p.window(p.tx, order), len(p.victims), p.need
-	used, enough := false, picked == MaxVictims
-	if w != nil && !enough {
+	return p.byLastUse()
+}
+
+// byLastUse has this handle record its uses if it has read a victim; but only once, or
+// busy readers could keep a write from ever ending.
+func (p *picker) byLastUse() error {
+	picked, need := len(p.victims), p.need
+	err := p.allInOrder(query.ByUse)
+	if !slices.ContainsFunc(p.victims[picked:], func(c txn.Change) bool { return p.uses.Has(c.ID) }) {
+		return err
+	}
+	if err := p.uses.Flush(p.tx); err != nil && !fsys.Full(err) {
+		return err
+	}
+	p.victims, p.need = p.victims[:picked], need
+	return p.allInOrder(query.ByUse)
+}
+
+// allInOrder is inOrder for a heap that has every entry.
+func (p *picker) allInOrder(order query.Order) error {
+	if enough, err := p.inOrder(order, entry.Never); enough || err != nil || len(p.victims) > 0 {
+		return err
+	}
+	return ErrNoVictims
+}
+
+// inOrder picks a heap's entries below a priority, and reports whether that is enough
+// for this hold.
+func (p *picker) inOrder(order query.Order, below int64) (enough bool, err error) {
+	w, ended := p.window(p.tx, order), false
+	if enough = len(p.victims) == MaxVictims; w != nil && !enough {
 		p.candidates(w, func(row query.Ranked) bool {
-			if row.ID != p.spare {
-				used = mayFlush && p.uses.Has(row.ID)
-				p.take(row, journal.Counters{Evictions: 1})
+			if ended = row.Priority >= below; !ended && row.ID != p.spare {
+				if p.take(row, journal.Counters{Evictions: 1}); order == query.ByReuse {
+					p.ranked = append(p.ranked, row)
+				}
 			}
 			enough = !p.need.Positive() || len(p.victims) == MaxVictims
-			return !enough && !used
+			return !enough && !ended
 		})
 	}
-	switch {
-	case used:
-		if err := p.uses.Flush(p.tx); err != nil && !fsys.Full(err) {
-			return err
-		}
-		p.victims, p.need = p.victims[:picked], need
-		return p.byPolicy(false)
-	case enough:
-	case w == nil || !w.whole():
-		return p.usedUp(p.tx, order, true)
-	case len(p.victims) == 0:
-		return ErrNoVictims
+	if !enough && !ended && (w == nil || !w.whole()) {
+		return false, p.usedUp(p.tx, order, true)
 	}
-	return nil
+	return enough, nil
 }
 
 // These say what has to happen before a Plan can go on.

@@ -107,12 +107,17 @@ func (q *Queue) evict(tx *txn.Tx, p *Plan, need journal.Totals, then *txn.Change
 			return fmt.Errorf("the cache cannot keep its limits, as the entries that it could evict cannot be removed: %w", p.stuck)
 		}
 	}
-	victims := len(q.victims)
-	if then != nil && !more {
-		q.victims = append(q.victims, *then)
+	if more {
+		then = nil
 	}
-	if err != nil || len(q.victims) == 0 {
+	victims := len(q.victims)
+	if err != nil || victims == 0 && then == nil {
 		return err
+	}
+	q.rank(tx, then)
+	q.leaveGhosts(tx)
+	if q.noteAge(tx); then != nil {
+		q.victims = append(q.victims, *then)
 	}
 	defer clear(q.victims) // They hold on to the value that is being stored.
 	end := tx.End()

@@ -49,6 +49,7 @@ type Queue struct {
 	mendedAt time.Time // of the last ErrTimesFirst
 	space    space
 	victims  []txn.Change
+	ranked   []query.Ranked // those of them that the reuse policy chose
 }
 
 // New returns an empty Queue. It calls readAhead for a window that it will soon

@@ -27,13 +27,21 @@ type window struct {
 type slot struct {
 	priority int64
 	room     journal.Totals
+	weight   entry.Weight
+	marks    journal.Marks
+}
+
+func slotOf(r query.Ranked) slot { return slot{r.Priority, r.Room, r.Weight, r.Marks} }
+
+func (s slot) row(id entry.ID) query.Ranked {
+	return query.Ranked{Rank: query.Rank{Priority: s.priority, ID: id}, Room: s.room, Weight: s.weight, Marks: s.marks}
 }
 
 func newWindow(order query.Order, front query.Front) *window {
 	w := &window{order: order, horizon: front.Horizon, asOf: front.AsOf, loaded: len(front.Rows)}
 	w.rows, w.queue = make(map[entry.ID]slot, w.loaded), make(rankQueue, 0, w.loaded)
 	for _, r := range front.Rows {
-		w.rows[r.ID], w.queue = slot{r.Priority, r.Room}, append(w.queue, r.Rank)
+		w.rows[r.ID], w.queue = slotOf(r), append(w.queue, r.Rank)
 	}
 	heap.Init(&w.queue)
 	return w
@@ -50,7 +58,7 @@ func (w *window) place(r query.Ranked) {
 		delete(w.rows, r.ID)
 		return
 	}
-	w.rows[r.ID] = slot{r.Priority, r.Room}
+	w.rows[r.ID] = slotOf(r)
 	w.push(r.Rank)
 }
 
@@ -58,14 +66,23 @@ func (w *window) apply(op journal.Op) {
 	switch op.Kind {
 	case journal.Put:
 		r, _ := journal.ParseRecord(op.Record, true) // It is known to parse.
-		if priority, in := w.order.Priority(&r); in {
-			w.place(query.Ranked{Rank: query.Rank{Priority: priority, ID: op.ID}, Room: journal.TotalsOf(&r.Header)})
+		if old, ok := w.rows[op.ID]; ok && w.order == query.ByReuse && r.Reuse.Priority == 0 {
+			r.Reuse = journal.Reuse{Priority: old.priority, Marks: old.marks} // A Use follows.
+		}
+		if row, in := w.order.Row(op.ID, &r); in {
+			w.place(row)
 		} else {
 			delete(w.rows, op.ID)
 		}
 	case journal.Use:
-		if old, ok := w.rows[op.ID]; ok && w.order == query.ByUse && op.Used > old.priority {
-			w.place(query.Ranked{Rank: query.Rank{Priority: op.Used, ID: op.ID}, Room: old.room})
+		switch s, ok := w.rows[op.ID]; {
+		case ok && w.order == query.ByUse && op.Used > s.priority:
+			s.priority = op.Used
+			w.place(s.row(op.ID))
+		case ok && w.order == query.ByReuse && op.Moment.Floor != 0:
+			now := journal.Reuse{Priority: s.priority, Marks: s.marks}.Used(op.Moment, s.weight)
+			s.priority, s.marks = now.Priority, now.Marks
+			w.place(s.row(op.ID))
 		}
 	case journal.Delete:
 		delete(w.rows, op.ID)
@@ -82,7 +99,7 @@ func (w *window) ascend(yield func(query.Ranked) bool) {
 	for len(w.queue) > 0 {
 		first := w.queue[0]
 		if row, ok := w.rows[first.ID]; ok && row.priority == first.Priority {
-			if !yield(query.Ranked{Rank: first, Room: row.room}) {
+			if !yield(row.row(first.ID)) {
 				break
 			}
 			if _, ok := w.rows[first.ID]; ok {

@@ -13,7 +13,7 @@ func (r *Root) DiskUse(totals journal.Totals) (used int64) {
 		fixedBlocks = 10 // the root, its directories and its small files
 		perName     = 56 // in a directory, whose blocks are not full
 	)
-	used = totals.Disk + r.fileSize(tree.Database) + r.JournalSize() + fixedBlocks*journal.BlockSize
+	used = totals.Disk + r.fileSize(tree.Database) + r.fileSize(tree.Ghosts) + r.JournalSize() + fixedBlocks*journal.BlockSize
 	dirs := int64(1)
 	for level := range r.Config().Depth {
 		// This is close to how many of a level's directories random IDs reach.

@@ -30,7 +30,7 @@ func (r *Root) KeepFresh() {
 	} else if errors.Is(err, fs.ErrNotExist) {
 		_ = r.RestoreTag()
 	}
-	for _, name := range append([]string{tree.Database, tree.Journal(0), tree.Journal(1), tree.KeyLocks, tree.Boots}, tree.Dirs...) {
+	for _, name := range append([]string{tree.Database, tree.Ghosts, tree.Journal(0), tree.Journal(1), tree.KeyLocks, tree.Boots}, tree.Dirs...) {
 		_ = c.Dir.Touch(name)
 	}
 	c.touchLocks(tree.Locks)

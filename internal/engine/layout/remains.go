@@ -95,7 +95,7 @@ func (r *Root) ownsFile(name string, info fsys.Info) bool {
 		_, _, isValue := tree.ParseValue(base)
 		return isTemp || isID && (empty || r.startsAsEntry(name)) || isValue && (info.Mode&0o222 == 0 || runtime.GOOS == "windows")
 	case tree.Index:
-		return tree.IsIndexFile(name) && empty || name == tree.Database && r.hasOwnDatabase()
+		return tree.IsIndexFile(name) && empty || name == tree.Ghosts && info.Size%2 == 0 || name == tree.Database && r.hasOwnDatabase()
 	case tree.Locks:
 		inNFSLock := parent != tree.Locks && parent != tree.KeyLocks
 		return name == tree.Boots || empty && (inNFSLock || path.Ext(base) == tree.LocalLock || path.Ext(base) == tree.LockDraft)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
@@ -134,7 +135,14 @@ func (tx *Tx) put(ops journal.Ops, id entry.ID, r *journal.Record) journal.Ops {
 	tx.State.NextDeadline = min(tx.State.NextDeadline, r.Deadline())
 	tx.State.OldestUse = min(tx.State.OldestUse, r.Used)
 	tx.State.Saw(r.Used)
-	return ops.Put(id, r)
+	if !tx.Conf.Format2 && r.Weight != 0 { // Only its file can have that.
+		r = new(*r)
+		r.Weight = 0
+	}
+	if ops = ops.Put(id, r); tx.Conf.Evict == settings.Reuse && r.Reuse.Priority == 0 {
+		ops = ops.RankedUse(id, r.Used, tx.State.Policy.NextWrite(tx.State.Totals.Entries))
+	}
+	return ops
 }
 
 // finish marks the last frame as carried out.

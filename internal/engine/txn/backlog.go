@@ -1,11 +1,16 @@
 package txn
 
 import (
+	"cmp"
 	"errors"
+	"iter"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/settings"
 )
 
 // A fold is due when the active segment's backlog reaches backlogLimit. A fold
@@ -50,7 +55,7 @@ func (tx *Tx) NoteReread() { tx.State.Backlog += tx.End().Offset / bytesPerRerea
 // RecordUses journals when some entries were used, and saves State.
 func (tx *Tx) RecordUses(used map[entry.ID]int64) error {
 	ops, n := tx.ops[:0], 0
-	for id, at := range used {
+	for id, at := range tx.inOrderOfUse(used) {
 		if n == usesPerFrame {
 			if err := tx.record(ops, journal.Done); err != nil {
 				return err
@@ -60,14 +65,31 @@ func (tx *Tx) RecordUses(used map[entry.ID]int64) error {
 		if tx.backlog() >= foldsBehind {
 			break
 		}
-		tx.State.Saw(at)
+		var moment journal.Moment
+		if tx.State.Saw(at); tx.Conf.Evict == settings.Reuse {
+			moment = tx.State.Policy.NextUse(tx.State.Totals.Entries)
+		}
 		// In a small cache the uses of a segment mostly repeat, and fold into few
 		// changes, so every other one is free.
-		if ops, n = ops.Use(id, at), n+1; n%2 == 1 || tx.State.Totals.Entries >= backlogLimit/2 {
+		if ops, n = ops.RankedUse(id, at, moment), n+1; n%2 == 1 || tx.State.Totals.Entries >= backlogLimit/2 {
 			tx.State.Backlog++
 		}
 	}
 	return tx.record(ops, journal.Done)
+}
+
+// inOrderOfUse sorts uses for the one policy to which their order in the journal matters.
+func (tx *Tx) inOrderOfUse(used map[entry.ID]int64) iter.Seq2[entry.ID, int64] {
+	if tx.Conf.Evict != settings.Reuse {
+		return maps.All(used)
+	}
+	return func(yield func(entry.ID, int64) bool) {
+		for _, id := range slices.SortedFunc(maps.Keys(used), func(a, b entry.ID) int { return cmp.Compare(used[a], used[b]) }) {
+			if !yield(id, used[id]) {
+				return
+			}
+		}
+	}
 }
 
 // Unfolded returns the start of the first segment that is not known to be folded.

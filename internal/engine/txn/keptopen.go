@@ -27,7 +27,8 @@ type keptOpen struct {
 	since time.Time
 	timer *time.Timer
 
-	log *journal.Log
+	log    *journal.Log
+	ghosts *ghosts
 	// dir is the journal's directory, as dirInfo describes it. Whatever moves or
 	// removes it or a file in it changes that. It is nil if a change could go unseen.
 	dir     fsys.File
@@ -104,6 +105,7 @@ func (k *keptOpen) close() {
 			_ = k.dir.Close()
 		}
 		k.log.Close()
+		k.ghosts.close()
 		_ = k.file.Unlock() // A child that is being started may share the descriptor.
 		_ = k.file.Close()
 		k.file, k.dir = nil, nil

@@ -5,11 +5,13 @@ import (
 	"errors"
 	"io/fs"
 	"math/rand/v2"
+	"time"
 
 	"github.com/fcache/fcache/index"
 	"github.com/fcache/fcache/internal/engine/wait"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/settings"
 	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
@@ -38,6 +40,7 @@ func (tx *Tx) recover() error {
 	}
 	st.Settings = tx.Conf.Numbers()
 	newBoot := !tx.checkedOnce && tx.checkSurroundings()
+	tx.notePolicy()
 	err := tx.Save()
 	if err == nil {
 		if tx.checkedOnce, tx.lostLock = true, false; newBoot {
@@ -47,6 +50,21 @@ func (tx *Tx) recover() error {
 		return nil // The next hold finds the same again.
 	}
 	return err
+}
+
+// notePolicy notes when the reuse policy has begun, or begun again.
+func (tx *Tx) notePolicy() {
+	switch st := &tx.State; {
+	case tx.Conf.Evict != settings.Reuse:
+		st.Policy.RankedFrom = 0
+	case st.Policy.RankedFrom == journal.AllRanked:
+	case st.Totals.Entries == 0 && !st.Has(journal.IndexLost):
+		st.Policy.RankedFrom = journal.AllRanked
+	case st.Policy.RankedFrom == 0 || entry.Ahead(st.Policy.RankedFrom, time.Now().UnixNano()):
+		now := time.Now()
+		// Another host's clock may be a little ahead.
+		st.Policy.RankedFrom = max(now.UnixNano(), min(st.Latest, now.Add(entry.MaxSkew).Unix())*int64(time.Second))
+	}
 }
 
 // checkSurroundings is what a handle looks at once. It reports whether the cache was
@@ -93,6 +111,7 @@ func (tx *Tx) restartJournal() error {
 		return err
 	}
 	tx.State = journal.State{Chain: rand.Int64() | 1, Seq: 1, Depth: int64(c.Depth), Boot: c.Boot, NextDeadline: entry.Never, Settings: c.Numbers()}
+	tx.State.CountedFrom = time.Now().Unix()
 	c.Dir.Freshen(tree.Data + "/")
 	err = fsys.IgnoreAbsent(c.Dir.List(tree.Data, false, func(string, fsys.Info) error { return fs.SkipAll }))
 	if err == nil { // The cache is empty, and so is its index.

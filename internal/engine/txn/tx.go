@@ -27,6 +27,7 @@ type Tx struct {
 	log     journal.Log
 	kept    keptOpen
 	freeing freeing
+	ghosts  ghosts
 
 	seen        era
 	checkedOnce bool // the checks that a handle makes once are done

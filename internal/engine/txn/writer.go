@@ -33,6 +33,7 @@ type Writer struct {
 func NewWriter(root *layout.Root, hooks Hooks) *Writer {
 	w := &Writer{tx: Tx{Root: root, hooks: hooks}}
 	w.tx.kept.turn, w.tx.kept.log = root.Turn(layout.WriteLock), &w.tx.log
+	w.tx.kept.ghosts = &w.tx.ghosts
 	w.tx.freeing.slots = make(chan struct{}, maxFreeing)
 	w.tx.kept.timer = time.AfterFunc(time.Hour, w.tx.kept.expire)
 	w.tx.kept.timer.Stop()
@@ -104,6 +105,7 @@ func (w *Writer) end() {
 func (tx *Tx) release() {
 	if tx.lock != &tx.kept {
 		tx.log.Close()
+		tx.ghosts.close()
 	}
 	if err := tx.lock.Unlock(); err != nil {
 		tx.lostLock = tx.lostLock || errors.Is(err, lockmode.ErrLost)

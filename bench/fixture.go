@@ -21,6 +21,8 @@ type spec struct {
 	size, keys int
 	// full limits it to its keys, so that each new one evicts.
 	full bool
+	// reuse gives an fcache that policy.
+	reuse bool
 	// use keeps apart caches that are otherwise alike.
 	use string
 }
@@ -91,7 +93,7 @@ func (b *bench) fill(s spec) (*fixture, error) {
 }
 
 func (f *fixture) job() worker.Job {
-	j := worker.Job{Peer: f.peer, Dir: f.dir, Size: f.size}
+	j := worker.Job{Peer: f.peer, Dir: f.dir, Size: f.size, Reuse: f.reuse}
 	if f.full {
 		j.Limit = f.keys
 	}

@@ -38,6 +38,8 @@ var rows = []row{
 	{"mixed-8", load{size: medium, keys: 20_000, ops: 64_000, keysBy: uniform, processes: 8, setEvery: 10}.run},
 	{"mixed-8-zipf", load{size: medium, keys: 20_000, ops: 48_000, keysBy: zipf, processes: 8, setEvery: 10}.run},
 	{"set-full", setFull},
+	{"reuse-get", racePolicies(20_000, hits)},
+	{"reuse-set", racePolicies(10_000, evictingSets)},
 	{"stream", stream},
 	{"go-build", goBuild},
 	{"index-filled", indexFilled},
@@ -64,6 +66,7 @@ const (
 	find              = "find"
 	firstHalf         = "first half"
 	before            = "before"
+	underLRU          = "fcache under LRU"
 	bareHelper        = "bare files"
 	goCache           = "GOCACHE"
 )
@@ -75,6 +78,8 @@ var targets = []report.Target{
 	{Row: "set-full", Title: "Set into a full cache, against plain write and remove", Metric: report.PerOp, Against: worker.Plain, Must: 1.1, Aim: 0.7},
 	{Row: "mixed-8", Title: "8 processes, 90% Get: throughput against diskcache with LRU", Metric: report.PerOp, Against: worker.Diskcache, Throughput: true, Must: 7, Aim: 10},
 	{Row: "mixed-8-zipf", Title: "The same with Zipf keys", Metric: report.PerOp, Against: worker.Diskcache, Throughput: true, Must: 7, Aim: 10},
+	{Row: "reuse-get", Title: "Get under `reuse`, against LRU", Metric: report.PerOp, Against: underLRU, Must: 1.15, Aim: 1},
+	{Row: "reuse-set", Title: "Set that evicts, likewise", Metric: report.PerOp, Against: underLRU, Must: 1.15, Aim: 1},
 	{Row: "stream", Title: "1 GiB streamed in, against a plain copy", Metric: report.StreamIn, Against: worker.Plain, Must: 1.25, Aim: 1.05},
 	{Row: "stream", Title: "1 GiB streamed out, against a plain copy", Metric: report.StreamOut, Against: worker.Plain, Must: 1.25, Aim: 1.05},
 	{Row: "stream", Title: "Resident memory while streaming", Metric: report.Memory, Must: 32},

@@ -379,6 +379,7 @@ func (r *modelRun) swap() {
 
 func (r *modelRun) checkStats() {
 	got := statsNow(r.t, r.c)
+	got.Since, got.LastEviction, got.EvictedAge = time.Time{}, time.Time{}, 0
 	if got.DiskBytes, got.FreeBytes = 0, 0; got != r.stats {
 		r.t.Fatalf("got %+v, want %+v", got, r.stats)
 	}

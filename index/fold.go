@@ -152,7 +152,7 @@ func (f *fold) step(t *tables) error {
 	budget := txBudget
 	for o := range query.Order(query.Orders) {
 		for ; budget > 0 && len(f.remove[o]) > 0; budget, f.remove[o] = budget-removeCost, f.remove[o][1:] {
-			if err := t.heaps[o].Remove(f.remove[o][0].Priority, f.remove[o][0].ID); err != nil {
+			if err := t.remove(o, f.remove[o][0].Rank); err != nil {
 				return err
 			}
 		}

@@ -179,7 +179,7 @@ func (r *rig) checkFront(o query.Order, n int) {
 	must(r.t, err)
 	var want []query.Ranked
 	for id, record := range r.model {
-		if row, in := rank(o, id, &record); in && row.Compare(front.Horizon) <= 0 {
+		if row, in := o.Row(id, &record); in && row.Compare(front.Horizon) <= 0 {
 			want = append(want, row)
 		}
 	}

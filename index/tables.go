@@ -154,6 +154,13 @@ func (t *tables) push(o query.Order, r query.Ranked) error {
 	return t.heaps[o].Push(heap.Item{Priority: r.Priority, ID: r.ID, Value: value})
 }
 
+func (t *tables) remove(o query.Order, r query.Rank) error {
+	if !t.has[o] {
+		return nil
+	}
+	return t.heaps[o].Remove(r.Priority, r.ID)
+}
+
 // ranked calls f with each row of a heap, least first, while f says to go on.
 func (t *tables) ranked(o query.Order, f func(query.Ranked) bool) error {
 	if !t.has[o] {

@@ -95,16 +95,22 @@ func printFlags(w io.Writer, heading string, flags *pflag.FlagSet) {
 		if f.Shorthand != "" {
 			line = "  -" + f.Shorthand + ", " + line[6:]
 		}
-		line = fmt.Sprintf("%-*s", usageColumn, line+" ")
-		for word := range strings.FieldsSeq(usage) {
-			if len(line)+1+len(word) > helpWidth {
-				fmt.Fprintln(w, line)
-				line = strings.Repeat(" ", usageColumn)
-			}
-			line += " " + word
-		}
-		fmt.Fprintln(w, line)
+		fmt.Fprintln(w, wrapAfter(fmt.Sprintf("%-*s ", usageColumn, line+" "), usage, usageColumn+1))
 	})
+}
+
+// wrapAfter breaks text into lines that fit a terminal. The first follows start, and
+// the others are indented.
+func wrapAfter(start, text string, indent int) string {
+	var lines []string
+	line, gap := start, ""
+	for word := range strings.FieldsSeq(text) {
+		if len(line)+len(gap)+len(word) > helpWidth {
+			lines, line, gap = append(lines, strings.TrimRight(line, " ")), strings.Repeat(" ", indent), ""
+		}
+		line, gap = line+gap+word, " "
+	}
+	return strings.Join(append(lines, line), "\n")
 }
 
 func (a *app) printUsageHint() {

@@ -94,7 +94,7 @@ func (a *app) printSurvey(s *survey.Survey) {
 	}
 	t.flush()
 	for _, warning := range s.Warnings() {
-		a.printf("\n%s\n", wrap(warning))
+		a.printf("\n%s\n", wrapAfter("", warning, 0))
 	}
 	if s.Resyncing {
 		a.printf("\nThe index is being rebuilt, so the totals may be off; \"fcache fsck\" finishes that.\n")

@@ -31,6 +31,8 @@ type Job struct {
 	// Limit is the most entries to keep, or 0. A peer that cannot evict removes
 	// key k-Limit when it sets key k.
 	Limit int `json:"limit"`
+	// Reuse gives fcache that policy.
+	Reuse bool `json:"reuse"`
 	// Filling says that the job is not timed, and may take short cuts.
 	Filling bool `json:"filling"`
 	// Latencies and Watch ask a Go worker for the figures that cost time to take.

@@ -46,6 +46,9 @@ func openFcache(j Job) (store, error) {
 	if j.Limit > 0 {
 		opts = append(opts, filecache.WithMaxEntries(int64(j.Limit)))
 	}
+	if j.Reuse {
+		opts = append(opts, filecache.WithEviction(filecache.Reuse))
+	}
 	c, err := filecache.Open(j.Dir, opts...)
 	return fcacheStore{c}, err
 }

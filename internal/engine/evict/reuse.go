@@ -48,11 +48,9 @@ func (q *Queue) rank(tx *txn.Tx, c *txn.Change) {
 	} else if c.Record.Reuse = (journal.Reuse{}); c.Old.Positive() { // An earlier try may have ranked it.
 		return
 	}
-	count, found := tx.Ghost(c.ID)
-	if found {
-		count++
-	} else {
-		count = 0
+	count := 0
+	if before, found := tx.Ghost(c.ID); found {
+		count = before + 1
 	}
 	c.Record.Reuse = journal.NewReuse(policy.NextWrite(tx.State.Totals.Entries), count, c.Record.Weight)
 }

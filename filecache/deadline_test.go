@@ -107,6 +107,7 @@ func publicCalls() []publicCall {
 		{"SetExpiry", "write", false, false, func(_ X, c C) error { return c.SetExpiry("a", farFuture) }},
 		{"Delete", "write", false, false, func(_ X, c C) error { return c.Delete("damaged") }},
 		{"Stats", "write", false, false, func(_ X, c C) error { return errOf(c.Stats()) }},
+		{"ResetStats", "write", false, false, func(_ X, c C) error { return c.ResetStats() }},
 		{"LastUsed", changes, false, false, func(_ X, c C) error { return errOf(c.LastUsed("a")) }},
 		{"Entries", changes, false, false, func(_ X, c C) error { return listingErr(c, filecache.Query{}) }},
 		{"DeleteAll", changes, false, true, func(ctx X, c C) error { return errOf(c.DeleteAll(ctx, filecache.Query{})) }},

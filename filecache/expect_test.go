@@ -234,6 +234,7 @@ func everyChange(t *testing.T, c *filecache.Cache, key string) map[string]error 
 		"Clear":     c.Clear(t.Context()),
 		"Compact":   c.Compact(t.Context()),
 		"Resync":    c.Resync(t.Context()),
+		"ResetStats": c.ResetStats(),
 		"Configure": c.Configure(t.Context(), filecache.WithMaxEntries(1)),
 	}
 }

@@ -132,6 +132,7 @@ func TestWorkersKilledAtRandom(t *testing.T) {
 		for name, limits := range map[string][]filecache.Option{
 			"roomy": nil,
 			"small": {filecache.WithMaxEntries(maxEntries), filecache.WithMaxSize(maxSize)},
+			"reuse": {filecache.WithMaxEntries(maxEntries), filecache.WithMaxSize(maxSize), filecache.WithEviction(filecache.Reuse)},
 		} {
 			t.Run(name, func(t *testing.T) {
 				c := openInChild(t, t.TempDir(), append(limits, filecache.WithLock(mode))...)

@@ -67,7 +67,7 @@ func TestOneWriteEvictsMany(t *testing.T) {
 // A handle hears of another's write only when it next looks for victims, which
 // may be just after it has picked that entry for having expired.
 func TestExpiredVictimCountsOnce(t *testing.T) {
-	for _, policy := range []filecache.Policy{filecache.LRU, filecache.FIFO} {
+	for _, policy := range []filecache.Policy{filecache.LRU, filecache.FIFO, filecache.Reuse} {
 		synctest.Test(t, func(t *testing.T) {
 			c := cachetest.Open(t, filecache.WithMaxSize(10), filecache.WithEviction(policy))
 			other := cachetest.OpenDir(t, c.Dir())

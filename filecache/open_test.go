@@ -277,7 +277,7 @@ func TestOtherHandlesFollowConfigure(t *testing.T) {
 }
 
 func TestPolicyAsText(t *testing.T) {
-	for text, want := range map[string]filecache.Policy{"lru": filecache.LRU, "fifo": filecache.FIFO} {
+	for text, want := range map[string]filecache.Policy{"lru": filecache.LRU, "fifo": filecache.FIFO, "reuse": filecache.Reuse} {
 		got := filecache.Policy(9)
 		expectOK(t, got.UnmarshalText([]byte(strings.ToUpper(text))))
 		if back, err := got.MarshalText(); got != want || err != nil || string(back) != text || got.String() != text {

@@ -21,7 +21,10 @@ import (
 func TestAnswersFollowAModel(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	for range 80 {
+	for step := range 160 {
+		if step == 80 {
+			r.policy = &journal.Policy{}
+		}
 		switch r.random.IntN(12) {
 		case 0:
 			r.clear()
@@ -98,6 +101,7 @@ func TestInterruptedFold(t *testing.T) {
 		stops := 0
 		for more := true; more; stops++ {
 			r := newRig(t)
+			r.policy = &journal.Policy{}
 			r.churn(entries, 0, entries)
 			if r.fold(); cleared {
 				r.clear()
@@ -140,6 +144,7 @@ func TestAuditCatchesWrongTables(t *testing.T) {
 	} {
 		for o := range query.Order(query.Orders) {
 			r := newRig(t)
+			r.policy = &journal.Policy{}
 			r.churn(30, 0, 20)
 			r.fold()
 			front, err := r.Front(o, 1)

@@ -43,6 +43,7 @@ type rig struct {
 	random *rand.Rand
 	model  map[entry.ID]journal.Record
 	clock  int64
+	policy *journal.Policy // under the reuse policy
 }
 
 func newRig(t *testing.T) *rig {
@@ -86,18 +87,39 @@ func (r *rig) churn(count, first, end int) {
 			delete(r.model, id)
 		case 1, 2:
 			at := r.clock - r.random.Int64N(20) // Uses arrive late.
-			if ops, record.Used = ops.Use(id, at), max(record.Used, at); exists {
+			if ops, record.Used = r.use(ops, id, &record, at), max(record.Used, at); exists {
 				r.model[id] = record
 			}
 		default:
+			known := record.Reuse
 			record = journal.Record{Used: r.clock, Header: entry.Header{
 				Name: entry.Name{Key: fmt.Sprint(n)}, Len: 100, Size: r.random.Int64N(9000), Version: r.random.Uint64(),
 				Created: r.clock, Expires: r.random.Int64N(2) * r.random.Int64N(1000), Stale: 3, Tags: []string{"tag"},
 			}}
-			ops, r.model[id] = ops.Put(id, &record), record
+			if r.policy != nil {
+				record.Weight = entry.Weight(2 * r.random.IntN(3))
+			}
+			if r.policy != nil && !exists {
+				record.Reuse = journal.NewReuse(r.policy.NextWrite(40), r.random.IntN(3), record.Weight)
+			}
+			if ops = ops.Put(id, &record); r.policy != nil && exists {
+				record.Reuse = known
+				ops = r.use(ops, id, &record, record.Used)
+			}
+			r.model[id] = record
 		}
 	}
 	r.journalOps(ops)
+}
+
+// use journals one, and ranks the record anew if the rig has a policy.
+func (r *rig) use(ops journal.Ops, id entry.ID, record *journal.Record, at int64) journal.Ops {
+	if r.policy == nil {
+		return ops.Use(id, at)
+	}
+	moment := r.policy.NextUse(40)
+	record.Reuse = record.Reuse.Used(moment, record.Weight)
+	return ops.RankedUse(id, at, moment)
 }
 
 func (r *rig) clear() {

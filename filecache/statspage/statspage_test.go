@@ -84,3 +84,20 @@ func TestErrors(t *testing.T) {
 		t.Errorf("a closed cache gave %d %s", response.Code, response.Body)
 	}
 }
+
+func TestPageShowsNoSecretOfAURL(t *testing.T) {
+	for name, shown := range map[string]string{
+		"http https://example.com/a?token=SECRET":          "https://example.com/a?…",
+		"page example.com/?SECRET partitions":              "example.com/?…",
+		"https://user:SECRET@example.com/a#access=SECRET":  "https://…@example.com/a#…",
+		`memo/get//"https://example.com/a?b=1&sig=SECRET"`: "https://example.com/a?…",
+		"search?key=SECRET":                                "search?…",
+		"what is it?":                                      "what is it?",
+	} {
+		c := cachetest.Open(t)
+		set(t, c.Namespace("api/x?y=SECRET"), name)
+		if page := request(Handler(c), http.MethodGet).Body.String(); !strings.Contains(page, shown) || strings.Contains(page, "SECRET") {
+			t.Errorf("the page of %q lacks %q, or has a secret", name, shown)
+		}
+	}
+}

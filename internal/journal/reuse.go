@@ -92,6 +92,9 @@ type Policy struct {
 // AllRanked is a value of Policy.RankedFrom.
 const AllRanked = 1
 
+// Begin sets the floor for a cache's first entry, so that weights of any one scale work.
+func (p *Policy) Begin(first entry.Weight) { p.Floor = int64(math.Float64bits(first.Factor())) }
+
 // NextUse returns the moment of a use in a cache of some entries.
 func (p *Policy) NextUse(entries int64) Moment { return p.next(1, entries) }
 
@@ -102,6 +105,9 @@ func (p *Policy) next(progress, entries int64) Moment {
 	if p.Progress += progress; p.Progress >= entries {
 		p.Epoch, p.Progress = p.Epoch+1, 0
 	}
-	p.Floor = max(p.Floor, int64(math.Float64bits(1))) + tick
+	if p.Floor == 0 {
+		p.Begin(0)
+	}
+	p.Floor += tick
 	return Moment{p.Floor, uint32(p.Epoch)}
 }

@@ -48,6 +48,9 @@ func (q *Queue) rank(tx *txn.Tx, c *txn.Change) {
 	} else if c.Record.Reuse = (journal.Reuse{}); c.Old.Positive() { // An earlier try may have ranked it.
 		return
 	}
+	if tx.State.Totals.Entries == int64(len(q.victims)) {
+		policy.Begin(c.Record.Weight)
+	}
 	count := 0
 	if before, found := tx.Ghost(c.ID); found {
 		count = before + 1

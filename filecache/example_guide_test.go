@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -222,6 +223,39 @@ func Example_guideLimits() {
 	// Output:
 	// 10 GiB
 	// 2 1
+}
+
+func Example_guideWeight() {
+	ctx := context.Background()
+	dir, done := guideDir()
+	defer done()
+	c, err := filecache.Open(dir, filecache.WithEviction(filecache.Reuse), filecache.WithMaxEntries(3))
+	guideCheck(err)
+	defer c.Close()
+	value := []byte("small")
+	writeReport := func(_ context.Context, w io.Writer) error {
+		_, err := io.WriteString(w, "all is well")
+		return err
+	}
+
+	const usualSize = 4096
+	weight := math.Sqrt(usualSize / float64(len(value)+1))
+	err = c.Set("thumbnail", value, filecache.Weight(weight))
+	guideCheck(err)
+
+	report, err := c.Fetch(ctx, "report", func(ctx context.Context, l *filecache.Load) error {
+		began := time.Now()
+		err := writeReport(ctx, l)
+		l.SetOptions(filecache.Weight(time.Since(began).Seconds()))
+		return err
+	})
+	guideCheck(err)
+	for i := range 10 {
+		guideCheck(c.Set(fmt.Sprint(i), nil))
+	}
+	value, err = c.Get("thumbnail")
+	fmt.Println(string(report), "and", string(value), err)
+	// Output: all is well and small <nil>
 }
 
 func Example_guideGroups() {

@@ -8,6 +8,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -17,6 +18,8 @@ import (
 	"os/signal"
 	"regexp"
 	"runtime"
+	"slices"
+	"sync"
 	"syscall"
 
 	"golang.org/x/sync/errgroup"
@@ -66,20 +69,25 @@ func (o *options) execute(ctx context.Context, stdout, log io.Writer) error {
 	if len(recorded)+len(madeUp) == 0 {
 		return fmt.Errorf("-run %q matches no trace", o.traces)
 	}
-	replays, ctx := errgroup.WithContext(ctx)
+	replays, going := errgroup.WithContext(ctx)
 	replays.SetLimit(o.jobs)
-	for _, r := range append(recorded, madeUp...) {
-		fmt.Fprintln(log, "replaying", r.trace.name, "at", r.share)
-		for i, c := range columns {
-			if o.policies.MatchString(c.title) {
-				replays.Go(func() (err error) {
-					r.missed[i], err = replay(ctx, o.dir, r, c)
-					return err
-				})
+	var logging sync.Mutex
+	for i, c := range slices.Backward(columns[:]) {
+		for _, r := range slices.Concat(recorded, madeUp) {
+			if !o.policies.MatchString(c.title) || going.Err() != nil {
+				break
 			}
+			replays.Go(func() (err error) {
+				if r.missed[i], err = replay(going, o.dir, r, c); err == nil {
+					logging.Lock()
+					defer logging.Unlock()
+					fmt.Fprintf(log, "%s\t%s\t%s\t%.6f\n", c.title, r.trace.name, r.share, r.missed[i])
+				}
+				return err
+			})
 		}
 	}
-	if err := replays.Wait(); err != nil {
+	if err := cmp.Or(replays.Wait(), ctx.Err()); err != nil {
 		return err
 	}
 	printRows(stdout, recorded)

@@ -48,7 +48,7 @@ func replay(ctx context.Context, under string, r *row, c column) (ratio float64,
 	}
 	handles := make([]*filecache.Cache, c.handles)
 	for i := range handles {
-		if handles[i], err = filecache.Open(dir, limit(r.limit/t.unit), filecache.WithEviction(c.policy)); err != nil {
+		if handles[i], err = filecache.Open(dir, limit(r.limit/t.unit), filecache.WithEviction(c.policy), filecache.WithDepth(0)); err != nil {
 			return 0, err
 		}
 		defer func() { err = errors.Join(err, handles[i].Close()) }()

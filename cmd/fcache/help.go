@@ -36,7 +36,7 @@ fcache config max-size 10GB`
 
 const (
 	helpWidth   = 80 // the narrowest usual terminal
-	usageColumn = 28 // past all but the longest flags
+	usageColumn = 29 // past all but the longest flags
 )
 
 // printHelp describes cmd, or the whole program if cmd is nil.

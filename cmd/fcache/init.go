@@ -43,7 +43,7 @@ func defineSettings(flags *pflag.FlagSet, opts *[]filecache.Option) {
 		{settings.MaxEntries, "hold at most `N` entries"},
 		{settings.MinFree, "evict to leave `SIZE` free on the volume"},
 		{settings.DefaultTTL, "expire entries after `TIME` unless told otherwise (default never)"},
-		{settings.Evict, "evict by `POLICY`: lru (the default), fifo, or reuse, which misses least and needs format 2"},
+		{settings.Evict, "evict by `lru|fifo|reuse` (default lru); reuse misses least, and needs format 2"},
 		{settings.MaxIdle, "remove entries that go unused for `TIME` (default never); needs format 2"},
 	} {
 		flags.Func(setting[0], setting[1], func(value string) error {

@@ -7,12 +7,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/app/interrupt"
+	"github.com/fcache/fcache/internal/app/names"
 	"github.com/fcache/fcache/internal/text/human"
 )
 
@@ -23,6 +23,9 @@ type app struct {
 	globals
 	commands []*command
 	command  *command // nil until the command line is parsed
+	remarks  []string // on the flags
+	// readsInput is set by a command that has a use for standard input.
+	readsInput bool
 
 	cache      *filecache.Cache // without the namespace
 	out        *bufio.Writer
@@ -50,13 +53,15 @@ func (g *globals) define(flags *pflag.FlagSet) {
 	flags.BoolVar(&g.version, "version", false, "show the version")
 }
 
+// errEmptyDir is most likely an unset variable, and the default is some other cache.
+var errEmptyDir = errors.New("--dir is empty: name a directory, or leave the flag out for the default")
+
 // dir returns the cache's directory as an absolute path.
 func (g *globals) dir() (string, error) {
 	dir := os.Getenv("FCACHE_DIR")
 	switch {
 	case g.dirFlag.given && g.dirFlag.text == "":
-		// Most likely an unset variable, and the default is some other cache.
-		return "", errors.New("--dir is empty: name a directory, or leave the flag out for the default")
+		return "", errEmptyDir
 	case g.dirFlag.given:
 		dir = g.dirFlag.text
 	case dir == "":
@@ -66,13 +71,9 @@ func (g *globals) dir() (string, error) {
 		}
 		dir = filepath.Join(base, "fcache")
 	}
-	// Shells leave the tilde alone in --dir=~/x and in a quoted variable.
-	if dir == "~" || strings.HasPrefix(dir, "~/") {
-		home, err := os.UserHomeDir()
-		if err != nil {
-			return "", fmt.Errorf("cannot expand ~ (%w): give the full path", err)
-		}
-		dir = home + dir[1:]
+	dir, err := names.Home(dir)
+	if err != nil {
+		return "", err
 	}
 	return filepath.Abs(dir)
 }

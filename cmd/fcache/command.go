@@ -3,15 +3,11 @@ package main
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
-
-	"github.com/fcache/fcache/internal/text/suggest"
 )
 
 // A command is one row of the table in main.go. Its help text and its shell
@@ -28,6 +24,8 @@ type command struct {
 	// verbatim ends the flags at the first argument, as "--" does: the rest
 	// is another program's command line.
 	verbatim bool
+	// wholeCache says that it has no use for a namespace.
+	wholeCache bool
 
 	// define declares the command's flags and returns what runs it once they
 	// are parsed. It has no other effect, for help and completion call it too.
@@ -100,12 +98,12 @@ func (a *app) dispatch(words []string) error {
 	flags, run := a.flagsFor(cmd)
 	flagWords, args := splitWords(flags, words, cmd != nil && cmd.verbatim)
 	a.command = cmd
-	switch err := flags.Parse(flagWords); {
+	switch err := a.parseFlags(flags, flagWords); {
 	// After an unknown flag, the first argument may only be that flag's value.
 	case cmd == nil && len(args) > 0 && (err == nil || args[0] == words[0]):
 		return a.unknownCommand(args[0])
 	case err != nil:
-		return explainFlagError(cmd, flags, err)
+		return a.explainFlagError(flags, words, err)
 	case a.version:
 		a.printVersion()
 		return nil
@@ -124,7 +122,18 @@ func (a *app) dispatch(words []string) error {
 	case cmd.maxArgs != anyNumber && len(args) > cmd.maxArgs:
 		return usagef("unexpected argument %q: put quotes around text that has spaces", args[cmd.maxArgs])
 	}
-	return run(a, args)
+	if cmd.verbatim { // It tells the remarks itself.
+		if err := refuseStrayFiles(flags, words, args); err != nil {
+			return err
+		}
+	} else {
+		a.tellRemarks()
+	}
+	err := run(a, args)
+	if _, wrong := errors.AsType[usageError](err); !wrong && !a.readsInput && inputIsOwn() {
+		notef("standard input was left unread, as this call of %s has no use for it", cmd.name)
+	}
+	return err
 }
 
 // splitWords parts the flags and their values from the arguments, the first of
@@ -177,64 +186,3 @@ func awaitingValue(flags *pflag.FlagSet, word string) *pflag.Flag {
 	return nil
 }
 
-func explainFlagError(cmd *command, flags *pflag.FlagSet, err error) error {
-	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
-		return fmt.Errorf("--%s: %w", invalid.GetFlag().Name, invalid.Unwrap())
-	}
-	unknown, ok := errors.AsType[*pflag.NotExistError](err)
-	if !ok {
-		return usagef("%v", err)
-	}
-	typed, dashes := unknown.GetSpecifiedName(), "--"
-	if short := unknown.GetSpecifiedShortnames(); short != "" {
-		typed, dashes = short, "-"
-	}
-	var names []string
-	flags.VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
-	if near := suggest.Closest(typed, names); near != "" {
-		return usagef("unknown flag %s%s: did you mean --%s?", dashes, typed, near)
-	}
-	if cmd == nil || cmd.maxArgs == 0 {
-		return usagef("unknown flag %s%s", dashes, typed)
-	}
-	return usagef("unknown flag %s%s: put -- before an argument that starts with a dash", dashes, typed)
-}
-
-// synonyms gives, after a command's name, what other tools call it.
-var synonyms = [][]string{
-	{"set", "put", "add", "store", "write", "save"},
-	{"get", "cat", "read", "load"},
-	{"has", "exists", "contains", "test"},
-	{"stat", "info", "show", "inspect"},
-	{"ls", "list", "keys", "dir"},
-	{"rm", "del", "delete", "remove", "unset"},
-	{"expire", "touch", "ttl"},
-	{"incr", "increment", "decr"},
-	{"run", "exec"},
-	{"fetch", "download", "curl", "wget"},
-	{"init", "create", "new"},
-	{"config", "settings", "configure"},
-	{"stats", "status", "du", "size"},
-	{"purge", "gc", "prune", "cleanup"},
-	{"clear", "flush", "empty", "reset"},
-	{"compact", "vacuum"},
-	{"fsck", "check", "verify", "repair", "resync"},
-	{"--version", "version"},
-}
-
-func (a *app) unknownCommand(typed string) error {
-	var names []string
-	for _, cmd := range a.commands {
-		names = append(names, cmd.name)
-	}
-	near := suggest.Closest(typed, names)
-	for _, words := range synonyms {
-		if slices.Contains(words, strings.ToLower(typed)) {
-			near = words[0]
-		}
-	}
-	if near == "" {
-		return fmt.Errorf(`unknown command %q: "fcache help" lists the commands`, typed)
-	}
-	return fmt.Errorf("unknown command %q: did you mean %q?", typed, near)
-}

@@ -15,7 +15,8 @@ var configCommand = &command{
 	details: `The settings are depth, umask, lock, max-size, max-entries, min-free,
 default-ttl, evict and max-idle; "fcache help init" describes them. A lower
 limit evicts at once. A new depth or umask converts every file; if that is
-interrupted, run it again.`,
+interrupted, run it again. max-size and min-free also take a share of the
+volume, such as 10%.`,
 	examples: `fcache config
 fcache config max-size 10GB
 fcache config max-entries unlimited`,
@@ -41,6 +42,7 @@ fcache config max-entries unlimited`,
 
 // showSettings prints the named setting's value, or for "" every setting.
 func (a *app) showSettings(name string) error {
+	a.remarkOnNamespace()
 	c, err := a.openExisting()
 	if err != nil {
 		return err
@@ -72,7 +74,7 @@ func storedForm(s filecache.Settings) settings.Settings {
 const errSettingsShared = usageError("the settings hold for every namespace: leave out --namespace, or use a cache of its own with --dir")
 
 func (a *app) changeSetting(name, value string) error {
-	opt, parsed, err := parseSetting(name, value)
+	opt, parsed, err := a.readSetting(name, value)
 	switch {
 	case err != nil:
 		return err
@@ -86,7 +88,10 @@ func (a *app) changeSetting(name, value string) error {
 	ctx := a.context()
 	switch _, err = a.openExisting(); {
 	case err == nil:
-		return a.cache.Configure(ctx, opt)
+		before := evictions(a.cache, name)
+		err = a.cache.Configure(ctx, opt)
+		p.stop()
+		a.remarkOnEvictions(before)
 	case errors.Is(err, filecache.ErrNoCache):
 		_, err = a.open(opt)
 	case name == settings.Lock: // The wrong lock is one reason why Open refuses.

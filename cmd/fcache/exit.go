@@ -9,6 +9,7 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/app/interrupt"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // An exitStatus is an error that ends the program with that status and no
@@ -67,7 +68,7 @@ func (a *app) report(err error) exitStatus {
 // once it has enough.
 func isClosedStdout(err error) bool {
 	pathErr, ok := errors.AsType[*fs.PathError](err)
-	return ok && pathErr.Path == os.Stdout.Name() && isBrokenPipe(pathErr.Err)
+	return ok && pathErr.Path == os.Stdout.Name() && fsys.BrokenPipe(pathErr.Err)
 }
 
 // explain returns err, which may join several, and what to do about it, as one line.

@@ -23,6 +23,9 @@ fcache expire report never`,
 		if err != nil {
 			return err
 		}
+		if when := new(expiryFlag); when.Set(args[1]) == nil && when.surprise() != "" {
+			notef("%q %s", args[1], when.surprise())
+		}
 		c, err := a.openExisting()
 		if err == nil {
 			a.watch() // An interrupt waits, or it would leave a temporary file.

@@ -41,6 +41,22 @@ func (f *expiryFlag) Set(s string) (err error) {
 	return f.textFlag.Set(s)
 }
 
+func (f *expiryFlag) isNow() bool { return f.lifetime == time.Nanosecond }
+
+// surprise says what the user may not have meant, or is "".
+func (f *expiryFlag) surprise() string {
+	switch {
+	case !f.instant.IsZero() && f.instant.Before(time.Now()):
+		return "is in the past, so the entry has already expired"
+	case f.instant.IsZero() && f.lifetime == 0 && isZero(f.text):
+		return `means for ever; write "never" for that, or "now" to expire at once`
+	}
+	return ""
+}
+
+// isZero is for a text that has been read as no limit. It reports whether that was a number.
+func isZero(text string) bool { return strings.Contains(text, "0") }
+
 // options returns the expiry as an option, or nothing if the flag was not
 // given. A lifetime counts from when the entry is stored.
 func (f *expiryFlag) options() []filecache.SetOption {
@@ -64,7 +80,7 @@ func (f *timeoutFlag) Set(s string) (err error) {
 	if f.wait, err = units.ParseLifetime(s); err != nil {
 		return err
 	}
-	if f.wait == 0 && !strings.Contains(s, "0") {
+	if f.wait == 0 && !isZero(s) {
 		f.wait = units.MaxLifetime
 	}
 	return f.textFlag.Set(s)

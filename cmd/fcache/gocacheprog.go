@@ -22,6 +22,7 @@ GOCACHEPROG="fcache -d $HOME/.cache/go-fcache gocacheprog" go test ./...`,
 		if isTerminal(os.Stdin) {
 			return usagef(`it is for the go command to start: set GOCACHEPROG="fcache gocacheprog"`)
 		}
+		a.readsInput = true
 		signal.Ignore(os.Interrupt) // The go command gets it too, and needs answers until it ends.
 		surviveBrokenPipe()
 		c, err := a.openWith()

@@ -46,6 +46,9 @@ func (s *selection) define(flags *pflag.FlagSet) {
 	flags.Var(&s.tag, "tag", "only entries that have this `TAG`")
 	flags.Var(&s.unusedFor, "unused-for", "only entries that have not been read or written for `TIME`, such as 30d")
 	flags.BoolVarP(&s.allNamespaces, "all-namespaces", "A", false, "in every namespace")
+	for _, name := range []string{"prefix", "tag", "unused-for"} {
+		_ = flags.SetAnnotation(name, refusesRepeats, nil) // The flag is there.
+	}
 }
 
 func (s *selection) query(a *app) (filecache.Query, error) {
@@ -75,6 +78,8 @@ func (l *lsFlags) run(a *app, _ []string) error {
 	q, err := l.query(a)
 	if err != nil {
 		return err
+	} else if l.long && l.json {
+		notef("-l has no effect, as --json has every field")
 	}
 	order, err := choose("order", l.sort, orderNames...)
 	if err != nil {
@@ -101,7 +106,9 @@ func (l *lsFlags) run(a *app, _ []string) error {
 		listed = true
 	}
 	p.stop()
-	if !listed && !l.allNamespaces && isTerminal(os.Stdout) {
+	if !listed && remarkOnWildcard(q.Prefix, q.Tag) {
+		return nil
+	} else if !listed && !l.allNamespaces && isTerminal(os.Stdout) {
 		notef("no such keys in namespace %s; -A looks in all", human.Namespace(a.namespace.text))
 	}
 	return nil

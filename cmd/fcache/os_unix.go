@@ -3,7 +3,6 @@
 package main
 
 import (
-	"errors"
 	"io/fs"
 	"os"
 	"os/signal"
@@ -13,8 +12,6 @@ import (
 // surviveBrokenPipe makes a write to a closed stdout an error and not the end,
 // so that the cache is closed and the hit recorded. A child inherits this.
 func surviveBrokenPipe() { signal.Ignore(syscall.SIGPIPE) }
-
-func isBrokenPipe(err error) bool { return errors.Is(err, syscall.EPIPE) }
 
 // copyOwner gives f the owner and group in like, as far as this user may.
 func copyOwner(f *os.File, like fs.FileInfo) {

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 
 	"github.com/spf13/pflag"
+
+	"github.com/fcache/fcache/internal/app/names"
 )
 
 // An output is where -o sends a value. A regular file keeps its old contents
@@ -30,12 +32,17 @@ func (a *app) createOutput(path string) (*output, error) {
 	if path == "" {
 		return nil, errors.New("--output is empty: name a file, or leave the flag out for stdout")
 	}
+	if home, err := names.Home(path); !names.Exists("~") {
+		if path = home; err != nil {
+			return nil, err
+		}
+	}
 	var old fs.FileInfo
 	if path != "-" {
 		old, _ = os.Stat(path) // Creating the file reports what matters.
 	}
 	switch {
-	case path == "-", old != nil && isStdout(old):
+	case path == "-", old != nil && isStream(os.Stdout, old):
 		surviveBrokenPipe()
 		return &output{File: os.Stdout}, nil
 	case old != nil && old.IsDir(), os.IsPathSeparator(path[len(path)-1]):
@@ -57,9 +64,9 @@ func (a *app) createOutput(path string) (*output, error) {
 	return o, nil
 }
 
-func isStdout(info fs.FileInfo) bool {
-	stdout, err := os.Stdout.Stat()
-	return err == nil && os.SameFile(info, stdout)
+func isStream(f *os.File, info fs.FileInfo) bool {
+	stream, err := f.Stat()
+	return err == nil && os.SameFile(info, stream)
 }
 
 // createReplacement creates a file beside path, with the rights of old if that

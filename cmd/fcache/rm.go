@@ -1,6 +1,9 @@
 package main
 
 import (
+	"errors"
+	"strings"
+
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
@@ -51,6 +54,11 @@ func (a *app) removeKeys(keys []string) error {
 		if err := a.context().Err(); err != nil {
 			return err
 		}
+		if strings.Contains(key, "*") {
+			if _, err := c.Stat(key); errors.Is(err, filecache.ErrNotFound) {
+				remarkOnWildcard(key)
+			}
+		}
 		if err := c.Delete(key); err != nil {
 			return err
 		}
@@ -68,6 +76,9 @@ func (a *app) removeMatching(q filecache.Query) error {
 	p.stop()
 	if err == nil || n > 0 {
 		notef("removed %s", human.Entries(n))
+	}
+	if err == nil && n == 0 {
+		remarkOnWildcard(q.Prefix, q.Tag)
 	}
 	return err
 }

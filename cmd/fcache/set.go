@@ -7,10 +7,12 @@ import (
 	"io/fs"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/app/names"
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/text/human"
 )
@@ -50,12 +52,17 @@ func (s *setFlags) run(a *app, args []string) error {
 	if s.file.given && len(args) > 1 {
 		return usagef("give a VALUE or --file, not both")
 	}
-	if s.file.given && s.file.text != "-" {
+	if len(args) > 1 && args[1] == "-" {
+		notef(`the value is the character "-"; to store standard input, leave it out`)
+	}
+	if a.readsInput = len(args) == 1; s.file.given && s.file.text != "-" {
 		var err error
 		if source, err = openSource(s.file.text); err != nil {
 			return err
 		}
 		defer source.Close()
+		info, _ := source.Stat() // Then it is not the same.
+		a.readsInput = isStream(os.Stdin, info)
 	}
 	opts := append(s.ttl.options(), filecache.Tags(s.tags...))
 	if s.ifAbsent {
@@ -70,13 +77,35 @@ func (s *setFlags) run(a *app, args []string) error {
 	} else {
 		err = a.storeStream(c, key, source, opts)
 	}
+	if err == nil && s.ttl.isNow() {
+		notef("with --ttl now the value has expired as it was stored")
+	} else if err == nil && !s.ttl.given {
+		remarkOnDefaultTTL(c)
+	}
 	if errors.Is(err, filecache.ErrConflict) {
 		return unmetf("%.200q already has a value", key)
 	}
 	return err
 }
 
+// remarkOnDefaultTTL is for after a write that the cache's default lifetime applies to.
+func remarkOnDefaultTTL(c *filecache.Cache) {
+	if s, err := c.Settings(); err == nil && s.DefaultTTL == time.Nanosecond {
+		notef(`the value has expired as it was stored, as default-ttl is "now"`)
+	}
+}
+
 func openSource(path string) (*os.File, error) {
+	var found []string
+	matches := names.Files(path)
+	for _, m := range matches {
+		found = append(found, m.Paths...)
+	}
+	if len(found) > 1 {
+		return nil, fmt.Errorf("%q stands for %d files, and a value is one: set each, or pipe in an archive", path, len(found))
+	} else if len(found) == 1 && len(matches) == 1 {
+		path = found[0]
+	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return nil, fmt.Errorf("%s is a directory: give --file a file, or pipe in an archive", path)
 	}

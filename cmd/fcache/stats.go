@@ -22,6 +22,7 @@ fcache stats --json | jq .bytes
 fcache stats --prometheus > fcache.prom
 fcache stats --html > cache.html
 fcache stats --reset`,
+	wholeCache: true,
 	define: func(flags *pflag.FlagSet) action {
 		var f statsFlags
 		flags.BoolVar(&f.json, "json", false, "print one JSON object")

@@ -8,11 +8,15 @@ import (
 	"github.com/fcache/fcache/internal/text/units"
 )
 
-// A Command is a program to run, and the terms on which its output is kept.
+// A Command is a program to run, and the terms on which its output is kept. Files and
+// variables are named by words of package names.
 type Command struct {
-	Args  []string // the program, then its arguments
-	Env   []string // the names of the variables that are part of the key
-	Watch []string // the files and directory trees that are
+	Args    []string // any NAME=VALUE for its environment, the program, then its arguments
+	Env     []string // the variables that are part of the key
+	Watch   []string // the files and directory trees that are
+	Exclude []string // what is left out of those
+	Output  []string // the files and trees that it makes
+	Tags    []string
 
 	// Output is good for TTL, or if that is zero until Until, or else for ever.
 	TTL   time.Duration
@@ -20,8 +24,11 @@ type Command struct {
 	// Stale is how long after that it is replayed while it is being refreshed.
 	Stale time.Duration
 
+	AnyDir       bool // leave the working directory out of the key
+	ByContent    bool // compare watched files by their bytes
 	KeepFailures bool // store and replay a run whose status is not 0
 	Force        bool // replay nothing
+	Forget       bool // remove what is stored, and run nothing
 	NoStdin      bool // leave standard input unread
 }
 

@@ -1,7 +1,6 @@
 package run
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
@@ -12,87 +11,112 @@ import (
 	"github.com/fcache/fcache/filecache"
 )
 
-// Input is part of the key, but a pipe may be slow, endless, or one that was
-// merely inherited and will never close. So its end is awaited only briefly.
-// After that the key says "open, with this much so far", and the command is fed
-// as more arrives. What then happens shows what kind of command it is:
+// Input is part of the key, but the command may not want it, and a pipe may be slow,
+// endless, or one that was merely inherited and will never close. So it is looked at, not
+// taken, and its end is awaited only briefly. After that the key says "open, with this much
+// so far", and the command is fed as it reads. What it does shows what kind of command it is:
 //
-//   - It ends with no more input having come. It did not need any, and its
-//     output is stored under the open key.
-//   - The input ends. The output is stored under the key of the whole input. If
-//     the command read it all, a note says so, and later calls that find the
-//     note wait for the end of their input however long it takes.
+//   - It leaves unread what was there from its start. Its output is stored for any input.
+//   - It takes no more than the key has. Its output is stored under that key.
+//   - It takes the input to its end. The output is stored under the key of the whole
+//     input, and a note has later calls wait for the end of theirs however long it takes.
 //   - It ends while input is still coming. Nothing is stored.
 const (
-	// inputPatience is what a pipe that never closes adds to every call.
 	inputPatience = 100 * time.Millisecond
-	// readsInput stands for the input in the key of the note.
-	readsInput = "reads input"
+
+	// These stand for the input in a key.
+	noInput    = "none"
+	anyInput   = "unread"
+	readsInput = "reads input" // in that of the note
 )
 
-// errInputMoved calls off the wait for a key that is no longer this call's.
-var errInputMoved = errors.New("more input has arrived")
+// errAgain says that the key is no longer this call's.
+var errAgain = errors.New("the call has to look again")
 
 // A job is one call of "fcache run".
 type job struct {
 	Command
 	Host
 	cache     *filecache.Cache
+	books     *filecache.Cache // for what is kept beside the runs
 	input     *input
-	refreshOf string // in a background refresh, the id of the original's input
+	terminal  bool   // standard input is one, and the command gets it
+	refreshOf string // in a background refresh, the original's inputID
 
-	context   string // what digestContext gave before the run
-	lateInput bool   // the input was still open after inputPatience
-	end       ending // of the run, whether made now or replayed
+	setting   setting // before the run
+	inputID   string  // the input's part in the key
+	inputSize int64   // that this covers
+	lateInput bool    // its end did not come within inputPatience
+	waitedOut bool    // for another call
+
+	ran      bool
+	end      ending // of the run, whether made now or replayed
+	pipes    []*pipe
+	storedAs string
 }
 
 // answer replays the command's output or runs it, and sets j.end.
 func (j *job) answer(ctx context.Context) error {
 	for {
-		if err := j.prepare(ctx); err != nil {
+		if err := j.chooseKey(ctx); err != nil {
+			return err
+		} else if j.Forget {
+			return j.forget()
+		}
+		if err := j.attempt(ctx); !errors.Is(err, errAgain) {
 			return err
 		}
-		if err := j.attempt(ctx); !errors.Is(err, errInputMoved) {
-			return err
+	}
+}
+
+// chooseKey waits for input only if what is stored does not settle the key. The watched
+// files come after each wait, as the command that writes the input may change them.
+func (j *job) chooseKey(ctx context.Context) (err error) {
+	for patient := false; ; patient = true {
+		in := j.input
+		if err = in.look(); err == nil {
+			j.setting, err = j.lookAround(ctx)
 		}
+		switch {
+		case err != nil:
+			return err
+		case in == nil || j.refreshOf != "":
+			j.inputID = cmp.Or(j.refreshOf, noInput)
+			return nil
+		case j.has(anyInput):
+			j.inputID = anyInput
+			return nil
+		case !in.open():
+			err = in.sumFile(j.Interrupts)
+		case j.has(readsInput):
+			j.Log.Debug("waiting for the end of standard input, which this command is known to read")
+			if j.lateInput, err = true, in.gather(ctx); err == nil {
+				j.setting, err = j.lookAround(ctx)
+			}
+		case patient || in.size() == 0 && j.has(in.id()): // It has been seen not to wait for input.
+			j.lateInput = true
+		default:
+			brief, cancel := context.WithTimeout(ctx, inputPatience)
+			in.stream.await(brief, false)
+			cancel()
+			continue
+		}
+		if err == nil {
+			j.inputID, j.inputSize = in.id(), in.size()
+		}
+		return err
 	}
 }
 
-// prepare gathers what makes the key. The watched files come after the input,
-// as the command that writes it may change them.
-func (j *job) prepare(ctx context.Context) (err error) {
-	brief, cancel := context.WithTimeout(ctx, inputPatience)
-	defer cancel()
-	if err := j.input.gather(brief); err != nil {
-		return err
-	}
-	if j.context, err = j.currentContext(ctx); err != nil || !j.input.open() {
-		return err
-	}
-	j.lateInput = true
-	if _, err := j.cache.Stat(j.key(readsInput)); err != nil && j.refreshOf == "" {
-		return nil
-	}
-	j.Log.Debug("waiting for the end of standard input, which this command is known to read")
-	if err := j.input.gather(ctx); err != nil {
-		return err
-	}
-	j.context, err = j.currentContext(ctx)
-	return err
+func (j *job) has(input string) bool {
+	_, err := j.cache.Stat(j.key(input))
+	return err == nil
 }
-
-func (j *job) currentContext(ctx context.Context) (string, error) {
-	return digestContext(ctx, j.Args, j.Env, j.Watch, j.cache.Dir())
-}
-
-func (j *job) key(input string) string { return entryKey(j.Args[0], j.context, input) }
-
-func (j *job) currentKey() string { return j.key(cmp.Or(j.refreshOf, j.input.id())) }
 
 // acceptable reports whether a stored run will do for this call.
 func (j *job) acceptable(info filecache.Info) bool {
-	status, ok := parseMeta(info.Meta)
-	if !ok || j.Force || status != 0 && !j.KeepFailures {
+	t, ok := parseTerms(info.Meta)
+	if !ok || j.Force || t.status != 0 && !j.KeepFailures {
 		return false
 	}
 	if j.refreshOf != "" {
@@ -103,118 +127,33 @@ func (j *job) acceptable(info filecache.Info) bool {
 
 // attempt is answer for the key as it now stands.
 func (j *job) attempt(ctx context.Context) error {
-	key := j.currentKey()
-	waiting, stopWatching := j.watchWait(ctx)
+	turn := j.newTurn(ctx)
 	var outcome filecache.FetchResult
-	var keep, superfluous bool
-	wait := func() bool {
-		superfluous = j.refreshOf != "" // as somebody else is at it
-		j.Log.Debug("waiting for another call that is running the command")
-		return !superfluous
-	}
-	record, err := j.cache.FetchReader(waiting, key, func(_ context.Context, l *filecache.Load) (err error) {
-		if err := stopWatching(); err != nil || superfluous {
+	var unstored error // why the run is not stored, if the user should know
+	record, err := j.cache.FetchReader(turn.ctx, j.key(j.inputID), func(_ context.Context, l *filecache.Load) (err error) {
+		if err := turn.stop(); err != nil || turn.needless {
 			return err
+		} else if turn.waited && j.input != nil && j.inputID != anyInput && (j.has(anyInput) || j.input.open() && j.has(readsInput)) {
+			return errAgain // The other call has found out what the command does with its input.
 		}
-		if keep, err = j.execute(l); err != nil {
-			return err
-		}
-		l.SetOptions(j.expiry(), filecache.Meta(formatMeta(j.end.status)))
-		if keep = keep && j.unchanged(ctx); !keep || j.currentKey() != key {
-			l.Skip()
-		}
-		return nil
-	}, filecache.Validate(j.acceptable), filecache.WaitIf(wait), filecache.Result(&outcome))
+		unstored, err = j.runAndStore(ctx, l)
+		return err
+	}, filecache.Validate(j.acceptable), filecache.WaitIf(turn.wait), filecache.Result(&outcome), filecache.Tags(j.Tags...))
 	if err == nil {
 		defer record.Close()
 	}
-	if err := cmp.Or(stopWatching(), err); err != nil {
+	if err := cmp.Or(turn.stop(), err); err != nil {
 		return err
-	}
-	if outcome.Hit {
+	} else if outcome.Hit {
 		return j.replay(ctx, record)
 	}
-	err = outcome.StoreErr
-	if keep && err == nil {
-		err = j.storeLate(key, record)
+	if j.storedAs == j.key(j.inputID) {
+		unstored = cmp.Or(unstored, outcome.StoreErr)
 	}
-	if keep && err != nil && !errors.Is(err, filecache.ErrReadOnly) {
-		j.Notef("the output was not stored: %s", j.Explain(err))
+	if unstored != nil && !errors.Is(unstored, filecache.ErrReadOnly) {
+		j.Notef("the output was not stored: %s", j.Explain(unstored))
 	}
 	return nil
-}
-
-// watchWait returns a context for the wait for the key, and a function that
-// ends the watch and says whether the context was cancelled. A call whose input
-// moves on has no business with the key any more, and whoever holds it may be
-// further down the same pipeline, waiting for this call's output.
-func (j *job) watchWait(ctx context.Context) (waiting context.Context, stop func() error) {
-	waiting, giveUp := context.WithCancelCause(ctx)
-	watching, endWatch := context.WithCancel(ctx)
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		if !j.input.open() {
-			return
-		}
-		select {
-		case <-watching.Done():
-		case <-time.After(inputPatience):
-			before := j.input.id()
-			if err := j.input.receive(watching, j.input.spool); err != nil || j.input.id() != before {
-				giveUp(cmp.Or(err, errInputMoved))
-			}
-		}
-	}()
-	return waiting, func() error {
-		endWatch()
-		<-done
-		return context.Cause(waiting)
-	}
-}
-
-// execute runs the command, and reports whether the record is one to keep.
-func (j *job) execute(record io.Writer) (keep bool, err error) {
-	r := &recorder{record: bufio.NewWriterSize(record, 64<<10)}
-	j.end, err = spawn(j.Interrupts, j.Args, j.input, r.stream(stdoutStream, os.Stdout), r.stream(stderrStream, os.Stderr))
-	if err := cmp.Or(err, r.finish()); err != nil {
-		return false, err
-	}
-	interrupted := j.end.interrupted || j.Interrupts.Received() != nil
-	return !interrupted && (j.end.status == 0 || j.KeepFailures), nil
-}
-
-// unchanged reports whether the files behind the key held still during the run.
-func (j *job) unchanged(ctx context.Context) bool {
-	if now, err := j.currentContext(ctx); err != nil || now != j.context || j.input.changed() {
-		j.Log.Debug("not storing the output: a watched file or the input changed while the command ran")
-		return false
-	}
-	return true
-}
-
-// storeLate stores what is due if the input ended late. The run began under key.
-func (j *job) storeLate(key string, record io.Reader) error {
-	if !j.lateInput || j.input.open() {
-		return nil
-	}
-	if j.end.readInput {
-		if err := j.cache.Set(j.key(readsInput), nil, j.expiry()); err != nil {
-			return err
-		}
-	}
-	if j.currentKey() == key {
-		return nil
-	}
-	w, err := j.cache.Create(j.currentKey(), j.expiry(), filecache.Meta(formatMeta(j.end.status)))
-	if err != nil {
-		return err
-	}
-	defer w.Close()
-	if _, err := w.ReadFrom(record); err != nil {
-		return err
-	}
-	return w.Commit()
 }
 
 func (j *job) replay(ctx context.Context, record *filecache.Reader) error {
@@ -223,11 +162,29 @@ func (j *job) replay(ctx context.Context, record *filecache.Reader) error {
 	}
 	info := record.Info()
 	j.Log.Debug("replaying", "key", info.Key, "age", time.Since(info.Created))
+	t, _ := parseTerms(info.Meta)
+	frames := io.Reader(record)
+	if len(j.Output) > 0 {
+		if err := j.restore(ctx, io.NewSectionReader(record, t.frames, info.Size-t.frames)); ctx.Err() != nil {
+			return ctx.Err()
+		} else if err != nil {
+			j.Notef("running the command, as its files cannot be put back: %v", err)
+			j.Force = true
+			return errAgain
+		}
+		frames = io.LimitReader(record, t.frames)
+	}
 	if j.older(info, 0) && !j.ReadOnly {
-		if err := startRefresh(j.input); err != nil {
+		if err := j.startRefresh(); err != nil {
 			j.Notef("cannot refresh in the background: %v; --force does it now", err)
 		}
 	}
-	j.end.status, _ = parseMeta(info.Meta)
-	return replay(ctx, record, os.Stdout, os.Stderr)
+	if j.input != nil && j.inputID != anyInput {
+		if t.took == all {
+			t.took = j.inputSize
+		}
+		j.input.takeUpTo(t.took)
+	}
+	j.end.status = t.status
+	return replay(ctx, frames, os.Stdout, os.Stderr)
 }

@@ -12,10 +12,7 @@ import (
 // cannot get ahead, and edge-triggered epoll reports pipes in the order in
 // which they were filled. That costs a context switch for each write, so it is
 // kept up only for as much output as a person might read.
-const (
-	orderedWrites = 10_000
-	widePipe      = 1 << 20 // the most that an ordinary user may ask for, by default
-)
+const orderedWrites = 10_000
 
 // An orderer reads the first writes to a command's pipes in their true order.
 type orderer struct {
@@ -46,8 +43,8 @@ func newOrderer(pipes []*pipe) *orderer {
 	return o
 }
 
-// relay copies from the pipes until one is closed or fails, or the output turns
-// out to be long. The caller copies the rest.
+// relay copies from the pipes until one is closed or fails, the output turns
+// out to be long, or the command has ended. The caller copies the rest.
 func (o *orderer) relay() {
 	if o == nil {
 		return
@@ -55,8 +52,8 @@ func (o *orderer) relay() {
 	defer o.close()
 	buf := make([]byte, pipeBuffer)
 	events := make([]unix.EpollEvent, len(o.pipes))
-	for writes := 0; writes < orderedWrites; {
-		n, err := unix.EpollWait(o.epoll, events, -1)
+	for writes := 0; writes < orderedWrites && !o.pipes[0].ending.Load(); {
+		n, err := unix.EpollWait(o.epoll, events, int(lastWords.Milliseconds()/4))
 		if errors.Is(err, unix.EINTR) {
 			continue
 		} else if err != nil {
@@ -65,7 +62,7 @@ func (o *orderer) relay() {
 		goOn := true
 		for _, event := range events[:n] {
 			p := o.pipes[event.Fd]
-			emptied := event.Events&unix.EPOLLIN != 0 && p.relayOnce(buf) < len(buf) && p.narrow()
+			emptied := event.Events&unix.EPOLLIN != 0 && p.passOnce(buf) < len(buf) && p.narrow()
 			goOn = goOn && emptied && event.Events&unix.EPOLLHUP == 0
 		}
 		if !goOn {
@@ -100,13 +97,3 @@ func fcntl(f *os.File, command, arg int) error {
 	})
 }
 
-// withFD, unlike f.Fd, leaves f in a state in which Close ends a Read.
-func withFD(f *os.File, use func(fd int) error) error {
-	conn, err := f.SyscallConn()
-	if err != nil {
-		return err
-	}
-	var useErr error
-	err = conn.Control(func(fd uintptr) { useErr = use(int(fd)) })
-	return errors.Join(err, useErr)
-}

@@ -3,10 +3,12 @@
 package run
 
 import (
+	"errors"
 	"os"
 	"os/exec"
 	"strconv"
 	"syscall"
+	"time"
 
 	"github.com/fcache/fcache/internal/app/interrupt"
 )
@@ -36,6 +38,35 @@ func detach(cmd *exec.Cmd) {
 			syscall.CloseOnExec(fd)
 		}
 	}
+}
+
+// withFD, unlike f.Fd, leaves f in a state in which Close ends a Read.
+func withFD(f *os.File, use func(fd int) error) error {
+	conn, err := f.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var useErr error
+	err = conn.Control(func(fd uintptr) { useErr = use(int(fd)) })
+	return errors.Join(err, useErr)
+}
+
+// stopWaiting has readPipe return errHeld rather than wait for more.
+func stopWaiting(r *os.File) { _ = r.SetReadDeadline(time.Unix(1, 0)) } // It may be closed.
+
+func readPipe(r *os.File, buf []byte) (int, error) {
+	n, err := r.Read(buf)
+	if !errors.Is(err, os.ErrDeadlineExceeded) {
+		return n, err
+	}
+	err = withFD(r, func(fd int) (err error) {
+		n, err = syscall.Read(fd, buf)
+		return err
+	})
+	if errors.Is(err, syscall.EAGAIN) {
+		err = errHeld
+	}
+	return max(n, 0), err
 }
 
 // createNamelessFile returns a private file that vanishes when it is closed.

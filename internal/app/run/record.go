@@ -2,20 +2,22 @@ package run
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
-	"strings"
 	"sync"
+	"time"
+
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
-// A run's entry has metaPrefix and the exit status as its metadata. Its
-// value is a frame for each piece of output: the stream's number in one byte,
-// the length in four (big-endian), then the bytes.
+// A run's entry has its terms as its metadata. Its value is a frame for each piece of
+// output: the stream's number in one byte, the length in four (big-endian), then the
+// bytes. The files of --output follow.
 const (
 	metaPrefix   = "run 1 exit "
 	frameHeader  = 5
@@ -23,53 +25,73 @@ const (
 	stderrStream = 2
 )
 
-func formatMeta(status int) []byte {
-	return strconv.AppendInt([]byte(metaPrefix), int64(status), 10)
+// terms is what a replay needs to know besides the value.
+type terms struct {
+	status int
+	took   int64 // bytes of input, or all
+	frames int64 // bytes of the value, or all
 }
 
-func parseMeta(meta []byte) (status int, ok bool) {
-	text, ok := strings.CutPrefix(string(meta), metaPrefix)
-	status, err := strconv.Atoi(text)
-	return status, ok && err == nil
+const all = -1
+
+func (t terms) meta() []byte {
+	b := fmt.Append(nil, metaPrefix, t.status)
+	if t.took != all || t.frames != all {
+		b = fmt.Appendf(b, " took %d frames %d", t.took, t.frames)
+	}
+	return b
 }
+
+func parseTerms(meta []byte) (t terms, ok bool) {
+	t.took, t.frames = all, all
+	_, _ = fmt.Sscanf(string(meta), metaPrefix+"%d took %d frames %d", &t.status, &t.took, &t.frames) // The comparison tells.
+	return t, bytes.Equal(t.meta(), meta) && min(t.took, t.frames) >= all
+}
+
+// Alone, a command would end at its first write after its reader has left. So that it can
+// be stored all the same, it may go on writing for this long, and this much.
+const (
+	unheardTime  = 3 * time.Second
+	unheardBytes = 32 << 20
+)
 
 // A recorder passes a command's output on as it comes and records it.
 type recorder struct {
 	mu        sync.Mutex // makes the recorded order the order that was shown
 	record    *bufio.Writer
-	outputErr error // the first failure to pass output on
+	size      int64
+	outputErr error // the first failure that the command was told of
+
+	readerLeft time.Time
+	unheard    int
 }
 
 // stream returns the writer for one of the command's streams, which goes to out.
 func (r *recorder) stream(number byte, out io.Writer) io.Writer {
-	return stream{r, number, out}
+	return recordedStream{r, number, out}
 }
 
-// finish completes the record, unless some output was lost. Whatever is
-// written later, by what an interrupted command left running, is not recorded.
-func (r *recorder) finish() error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	defer r.record.Reset(io.Discard)
-	return cmp.Or(r.outputErr, r.record.Flush())
-}
-
-type stream struct {
+type recordedStream struct {
 	*recorder
 	number byte
 	out    io.Writer
 }
 
-func (s stream) Write(p []byte) (int, error) {
+func (s recordedStream) Write(p []byte) (int, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// A failure to record is kept for Flush, and does not disturb the command.
 	_, _ = s.record.Write(binary.BigEndian.AppendUint32([]byte{s.number}, uint32(len(p))))
 	_, _ = s.record.Write(p)
+	s.size += int64(frameHeader + len(p))
 	n, err := s.out.Write(p)
-	if s.outputErr == nil {
-		s.outputErr = err
+	if fsys.BrokenPipe(err) {
+		s.readerLeft, s.unheard = cmp.Or(s.readerLeft, time.Now()), s.unheard+len(p)
+		if time.Since(s.readerLeft) < unheardTime && s.unheard < unheardBytes {
+			return len(p), nil
+		}
 	}
+	s.outputErr = cmp.Or(s.outputErr, err)
 	return n, err
 }
 

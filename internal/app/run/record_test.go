@@ -16,7 +16,7 @@ func TestStoredFormIsFrozen(t *testing.T) {
 	if got := entryKey("/bin/ls", "context", "none"); got != key {
 		t.Errorf("the key is %s", got)
 	}
-	if got := string(formatMeta(3)); got != "run 1 exit 3" {
+	if got := string(terms{3, all, all}.meta()); got != "run 1 exit 3" {
 		t.Errorf("the metadata is %q", got)
 	}
 	var record, shown bytes.Buffer
@@ -27,7 +27,7 @@ func TestStoredFormIsFrozen(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if err := r.finish(); err != nil || record.String() != "\x01\x00\x00\x00\x03abc\x02\x00\x00\x00\x02bc\x01\x00\x00\x00\x01c" {
+	if err := r.record.Flush(); err != nil || record.String() != "\x01\x00\x00\x00\x03abc\x02\x00\x00\x00\x02bc\x01\x00\x00\x00\x01c" {
 		t.Errorf("the record is %q, %v", &record, err)
 	}
 	var replayed bytes.Buffer

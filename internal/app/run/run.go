@@ -2,11 +2,14 @@ package run
 
 import (
 	"errors"
-	"io"
+	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
+
+	"golang.org/x/term"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/app/interrupt"
@@ -14,13 +17,20 @@ import (
 
 // A Host is what a run needs of the program around it.
 type Host struct {
-	Open       func() (*filecache.Cache, error) // the host closes the cache
-	ReadOnly   bool                             // start no refresh
-	Interrupts *interrupt.Watcher
-	Log        *slog.Logger
-	Notef      func(format string, args ...any) // tells the user one line
-	Explain    func(error) string               // words an error of the cache
+	Open        func(...filecache.Option) (*filecache.Cache, error) // the host closes the cache
+	ReadOnly    bool                                                // start no refresh
+	Sync        bool                                                // sync the files that are put back
+	Disabled    bool                                                // leave the cache alone
+	LockTimeout *time.Duration                                      // unless nil, bounds the wait for another call
+	Interrupts  *interrupt.Watcher
+	Log         *slog.Logger
+	Notef       func(format string, args ...any) // tells the user one line
+	Remarks     []string                         // for when the command is run, so that replays stay quiet
+	Explain     func(error) string               // words an error of the cache
 }
+
+// booksNamespace, nested in that of the runs, has their histories and the sums of their files.
+const booksNamespace = "run-state"
 
 // A StartError says that the program could not be started.
 type StartError struct {
@@ -32,30 +42,68 @@ func (e *StartError) Error() string { return e.Err.Error() }
 func (e *StartError) Unwrap() error { return e.Err }
 
 // Do replays the command's output or runs it. Without an error, status is the
-// command's, as a shell would give it. A failure to store is only noted.
+// command's, as a shell would give it. A failure of the cache is only noted.
 func Do(host Host, command Command) (status int, err error) {
 	// Unlike ignoring the signal, catching it is not inherited by the command.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	j := &job{Command: command, Host: host, refreshOf: takeRefreshOrder()}
+	j := &job{Command: command, Host: host, refreshOf: takeOrder(refreshVariable)}
+	if key := takeOrder(relayVariable); key != "" {
+		return 0, j.relayLate(key)
+	}
+	defer func() { j.input.close() }()
+	defer j.handOver()
 
-	// A host that only reads may have no cache, which is a miss like any other.
-	if j.cache, err = j.Open(); err != nil && !errors.Is(err, filecache.ErrNoCache) {
-		return 0, err
+	obstacle := errOff
+	if !j.Disabled || j.Forget {
+		obstacle = j.open()
 	}
-	if !j.NoStdin {
-		if j.input, err = openInput(j.Interrupts, os.Stdin); err != nil {
-			return 0, err
+	if obstacle == nil {
+		if err = j.openInput(); err == nil {
+			err = j.answer(j.Interrupts.Context())
 		}
-		defer j.input.close()
+		if j.ran && err != nil {
+			j.Notef("the output was not stored: %s", j.Explain(err))
+			return j.end.status, nil
+		} else if !errors.Is(err, errNoDir) && !errors.Is(err, errNoSpool) {
+			return j.end.status, err
+		}
+		obstacle = err
 	}
-	path, piped := pipeArgument(j.Args)
-	if piped {
-		j.Notef("not cached: %q is a pipe, which cannot be part of the key; use standard input, or a file and --watch", path)
+	switch absent := errors.Is(obstacle, filecache.ErrNoCache); {
+	case j.Forget && absent:
+		j.Notef("%s", nothingToForget)
+		return 0, nil
+	case j.Forget, j.refreshOf != "":
+		return 0, obstacle
+	case !absent && !errors.Is(obstacle, errOff): // For a host that only reads, that is a miss like any other.
+		j.Notef("not cached: %s", j.Explain(obstacle))
 	}
-	if piped || j.cache == nil {
-		_, err = j.execute(io.Discard)
-	} else {
-		err = j.answer(j.Interrupts.Context())
-	}
+	err = j.runAlone()
 	return j.end.status, err
 }
+
+var errOff = errors.New("caching is turned off")
+
+// open returns what keeps this call from being cached, if anything does.
+func (j *job) open() (err error) {
+	if path, piped := pipeArgument(j.Args); piped {
+		return fmt.Errorf("%q is a pipe, which cannot be part of the key; use standard input, or a file and --watch", path)
+	}
+	var opts []filecache.Option
+	if j.Forget {
+		opts = append(opts, filecache.WithoutCreate())
+	}
+	if j.cache, err = j.Open(opts...); err == nil {
+		j.books = j.cache.Namespace(booksNamespace)
+	}
+	return err
+}
+
+func (j *job) openInput() (err error) {
+	if j.terminal = !j.NoStdin && isTerminal(os.Stdin); !j.NoStdin && !j.terminal {
+		j.input, err = openInput(os.Stdin)
+	}
+	return err
+}
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }

@@ -9,8 +9,10 @@ import (
 	"hash"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -30,37 +32,117 @@ const tick = 20 * time.Millisecond
 // A second change within one tick of the first may leave no trace. So if a file
 // has only just changed, Digest waits for the tick to end and looks again.
 func Digest(ctx context.Context, paths []string, skip string) (string, error) {
-	digest, newest, err := look(ctx, paths, skip)
-	if age := time.Since(time.Unix(0, newest)); err == nil && age.Abs() < tick {
-		time.Sleep(tick - age)
-		digest, _, err = look(ctx, paths, skip)
+	state, err := (&Watch{Paths: paths, Skip: skip}).Look(ctx)
+	return state.Digest, err
+}
+
+// A Watch is what Digest takes, and more.
+type Watch struct {
+	Paths []string
+	// Found are more paths, which are treated as those in a tree: none is opened, and a
+	// link to a directory is not followed.
+	Found []string
+	Skip  string
+	// Exclude, unless nil, leaves out what is in a tree by its Name and Path.
+	Exclude func(name, path string) bool
+	// OnlyFiles has directories count by nothing but what is in them.
+	OnlyFiles bool
+	// List asks for the Items.
+	List bool
+}
+
+// State is the outcome of a look.
+type State struct {
+	Digest string
+	Items  []Item
+}
+
+// An Item is one fact that went into a digest. A link to a file gives two.
+type Item struct {
+	Name  string // starts with the path as it was given, and goes on with slashes
+	Path  string // absolute
+	State string
+	// File is set for a regular file. The State of anything else is the same for every copy of it.
+	File *fsys.Info
+}
+
+// Look is Digest for a Watch.
+func (w *Watch) Look(ctx context.Context) (State, error) {
+	s, err := w.look(ctx)
+	if err == nil && Settle(s.newest) {
+		s, err = w.look(ctx)
 	}
-	return digest, err
+	return State{hex.EncodeToString(s.sum.Sum(nil)[:16]), s.items}, err
+}
+
+// Settle waits, if need be, until a file that changed at a time would show another
+// change. It reports whether it had to.
+func Settle(changed int64) bool {
+	age := time.Since(time.Unix(0, changed))
+	if age.Abs() < tick {
+		time.Sleep(tick - age)
+	}
+	return age.Abs() < tick
 }
 
 // A survey is one look at some files.
 type survey struct {
+	*Watch
 	sum     hash.Hash
-	skip    string
-	skipped fs.FileInfo // of skip, once a directory has been met
+	skipped fs.FileInfo // of Skip, once a directory has been met
 	newest  int64
+	items   []Item
 }
 
-func look(ctx context.Context, paths []string, skip string) (digest string, newest int64, err error) {
-	absolute := make([]string, len(paths))
-	for i, path := range paths {
-		if absolute[i], err = abs(path); err != nil {
-			return "", 0, err
+// A place is the Path and the Name of an Item.
+type place struct{ path, name string }
+
+func (w *Watch) look(ctx context.Context) (s *survey, err error) {
+	s = &survey{Watch: w, sum: sha256.New()}
+	places := make([]place, len(w.Paths))
+	for i, name := range w.Paths {
+		places[i].name = name
+		if places[i].path, err = abs(name); err != nil {
+			return s, err
 		}
 	}
-	slices.Sort(absolute)
-	s := survey{sum: sha256.New(), skip: skip}
-	for _, path := range slices.Compact(absolute) {
-		if err := s.named(ctx, path); err != nil {
-			return "", 0, err
+	slices.SortStableFunc(places, func(a, b place) int { return strings.Compare(a.path, b.path) })
+	for _, p := range slices.CompactFunc(places, func(a, b place) bool { return a.path == b.path }) {
+		if err := s.named(ctx, p); err != nil {
+			return s, err
 		}
 	}
-	return hex.EncodeToString(s.sum.Sum(nil)[:16]), s.newest, nil
+	return s, s.found(ctx)
+}
+
+func (s *survey) found(ctx context.Context) error {
+	if len(s.Found) == 0 {
+		return nil
+	}
+	s.findSkipped()
+	dir, dirErr := abs(".")
+	for _, name := range s.Found {
+		p := place{name, name}
+		if !filepath.IsAbs(name) {
+			if p.path = filepath.Join(dir, name); dirErr != nil {
+				return dirErr
+			}
+		}
+		info, err := os.Lstat(p.path)
+		if err == nil {
+			err = s.entry(ctx, p, info.Mode().Type())
+		}
+		if err != nil && !absent(err) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *survey) findSkipped() {
+	if s.skipped == nil {
+		s.skipped, _ = os.Stat(s.Skip) // If it is not there, nothing is skipped.
+	}
 }
 
 // abs is filepath.Abs, but for paths in which ".." may follow a link, so that
@@ -82,29 +164,32 @@ func abs(path string) (string, error) {
 	return filepath.Join(dir, path), err
 }
 
-func (s *survey) note(path, state string) {
-	_, _ = fmt.Fprintf(s.sum, "%d %s %s\n", len(path), path, state) // A hash does not fail.
+func (s *survey) note(p place, state string, file *fsys.Info) {
+	_, _ = fmt.Fprintf(s.sum, "%d %s %s\n", len(p.path), p.path, state) // A hash does not fail.
+	if s.List {
+		s.items = append(s.items, Item{p.name, p.path, state, file})
+	}
 }
 
 func absent(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)
 }
 
-func (s *survey) named(ctx context.Context, path string) error {
-	info, err := os.Stat(path)
+func (s *survey) named(ctx context.Context, p place) error {
+	info, err := os.Stat(p.path)
 	switch {
 	case absent(err):
-		s.note(path, "none")
+		s.note(p, "none", nil)
 		return nil
 	case err != nil:
 		return err
 	case info.IsDir():
-		return s.tree(ctx, path)
+		return s.tree(ctx, p)
 	case info.Mode().IsRegular():
-		s.file(path, revalidated(path, info))
+		s.file(p, revalidated(p.path, info))
 		return nil
 	default:
-		return fmt.Errorf("%s is neither a file nor a directory, so it has no state to watch", path)
+		return fmt.Errorf("%s is neither a file nor a directory, so it has no state to watch", p.path)
 	}
 }
 
@@ -124,49 +209,49 @@ func revalidated(path string, info fs.FileInfo) fs.FileInfo {
 
 // file notes more than size and modification time, as tools that copy, unpack
 // or build reproducibly set that time back.
-func (s *survey) file(path string, info fs.FileInfo) {
+func (s *survey) file(p place, info fs.FileInfo) {
 	file := fsys.Describe(info)
-	s.note(path, fmt.Sprintf("file %d %d %d %d", file.Size, file.ModTime, file.ChangeTime, file.Inode))
+	s.note(p, fmt.Sprintf("file %d %d %d %d", file.Size, file.ModTime, file.ChangeTime, file.Inode), &file)
 	s.newest = max(s.newest, file.ChangeTime)
 }
 
 // tree follows links to files, but not those to directories, which may loop.
-func (s *survey) tree(ctx context.Context, dir string) error {
-	if s.skipped == nil {
-		s.skipped, _ = os.Stat(s.skip) // If it is not there, nothing is skipped.
+func (s *survey) tree(ctx context.Context, dir place) error {
+	if s.findSkipped(); !s.OnlyFiles {
+		s.note(dir, "directory", nil)
 	}
-	s.note(dir, "directory")
-	entries, err := os.ReadDir(dir)
+	entries, err := os.ReadDir(dir.path)
 	if absent(err) {
 		return nil
 	}
 	for _, entry := range entries {
-		if err == nil {
-			err = s.entry(ctx, filepath.Join(dir, entry.Name()), entry.Type())
+		p := place{filepath.Join(dir.path, entry.Name()), path.Join(dir.name, entry.Name())}
+		if err == nil && (s.Exclude == nil || !s.Exclude(p.name, p.path)) {
+			err = s.entry(ctx, p, entry.Type())
 		}
 	}
 	return err
 }
 
-func (s *survey) entry(ctx context.Context, path string, kind fs.FileMode) error {
+func (s *survey) entry(ctx context.Context, p place, kind fs.FileMode) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	if kind&fs.ModeSymlink != 0 {
-		target, _ := os.Readlink(path) // It may have just gone.
-		s.note(path, fmt.Sprintf("link %d %s", len(target), target))
+		target, _ := os.Readlink(p.path) // It may have just gone.
+		s.note(p, fmt.Sprintf("link %d %s", len(target), target), nil)
 	}
-	switch info, err := os.Stat(path); {
+	switch info, err := os.Stat(p.path); {
 	case err != nil && (absent(err) || kind&fs.ModeSymlink != 0):
 	case err != nil:
 		return err
 	case os.SameFile(info, s.skipped):
 	case kind.IsDir():
-		return s.tree(ctx, path)
+		return s.tree(ctx, p)
 	case info.Mode().IsRegular():
-		s.file(path, info)
+		s.file(p, info)
 	default:
-		s.note(path, "other")
+		s.note(p, "other", nil)
 	}
 	return nil
 }

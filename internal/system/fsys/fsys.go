@@ -134,8 +134,9 @@ func (i Info) Settled(now time.Time) bool {
 
 // Volume describes the file system that a directory is on.
 type Volume struct {
-	// Free is the number of bytes that an ordinary user can still write.
-	Free int64
+	// Free is the number of bytes that an ordinary user can still write, and Size that of
+	// all, or 0 if there is no such bound.
+	Free, Size int64
 	// NFS is set on an NFS mount, and Disk on a file system known to belong
 	// to this host alone. Both are unset on the others.
 	NFS, Disk bool

@@ -37,3 +37,6 @@ func ReadOnly(dir string) bool {
 	}
 	return errors.Is(err, unix.EROFS) || errors.Is(err, unix.EACCES)
 }
+
+// BrokenPipe reports whether err says that the reader of a pipe has left.
+func BrokenPipe(err error) bool { return errors.Is(err, syscall.EPIPE) }

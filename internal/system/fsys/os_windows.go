@@ -42,3 +42,8 @@ func Describe(fi fs.FileInfo) Info {
 // ReadOnly reports whether dir is known to refuse writes. Windows tells only
 // when one is tried.
 func ReadOnly(string) bool { return false }
+
+// BrokenPipe reports whether err says that the reader of a pipe has left.
+func BrokenPipe(err error) bool {
+	return errors.Is(err, windows.ERROR_BROKEN_PIPE) || errors.Is(err, windows.ERROR_NO_DATA)
+}

@@ -16,6 +16,7 @@ func VolumeOf(dir string) (Volume, error) {
 	}
 	return Volume{
 		Free: max(int64(st.Bavail), 0) * int64(st.Bsize),
+		Size: int64(st.Blocks) * int64(st.Bsize),
 		NFS:  unix.ByteSliceToString(st.Fstypename[:]) == "nfs",
 		Disk: st.Flags&unix.MNT_LOCAL != 0,
 	}, nil

@@ -20,7 +20,7 @@ func VolumeOf(dir string) (Volume, error) {
 	if err := retry(func() error { return unix.Statfs(dir, &st) }); err != nil {
 		return Volume{}, &fs.PathError{Op: "statfs", Path: dir, Err: err}
 	}
-	v := Volume{Free: int64(st.Bavail * uint64(st.Frsize))}
+	v := Volume{Free: int64(st.Bavail * uint64(st.Frsize)), Size: int64(st.Blocks * uint64(st.Frsize))}
 	if st.Blocks == 0 { // As on ramfs, a tmpfs with size=0 and some FUSE mounts.
 		v.Free = unbounded
 	}

@@ -1,0 +1,78 @@
+package names
+
+import (
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
+)
+
+// A Match is what one name or pattern stands for now.
+type Match struct {
+	Word string // with ~ expanded
+	// Paths is empty if there is no such file. A pattern's are Plain and in order.
+	Paths     []string
+	ByPattern bool
+}
+
+// Files returns a Match for each word, or for each of its items if it is a list.
+func Files(words ...string) (matches []Match) {
+	for _, word := range words {
+		m := match(word)
+		if list := items(word, lineEnds, commas, spaces); len(m.Paths) == 0 && list != nil {
+			matches = append(matches, Files(list...)...)
+		} else {
+			matches = append(matches, m)
+		}
+	}
+	return matches
+}
+
+func match(word string) Match {
+	if !Exists(word) {
+		word, _ = Home(word) // Then it matches nothing.
+	}
+	if Exists(word) {
+		return Match{Word: word, Paths: []string{word}}
+	} else if !IsPattern(word) {
+		return Match{Word: word}
+	}
+	var opts []doublestar.GlobOption
+	if strings.Contains(word, "**") {
+		opts = append(opts, doublestar.WithNoFollow()) // Links may loop.
+	}
+	paths, _ := doublestar.FilepathGlob(pattern(word), opts...) // A malformed one matches nothing.
+	for i, path := range paths {
+		paths[i] = filepath.ToSlash(path)
+	}
+	slices.Sort(paths)
+	return Match{word, outermost(slices.Compact(paths)), true}
+}
+
+// pattern returns a word as the library takes it, to which **.go is no more than *.go.
+func pattern(word string) string {
+	parts := strings.Split(Plain(word), "/")
+	for i, part := range parts {
+		if rest, deep := strings.CutPrefix(part, "**"); deep && rest != "" {
+			parts[i] = "**/*" + rest
+		}
+	}
+	return strings.Join(parts, "/")
+}
+
+// outermost leaves out the paths that lie in another.
+func outermost(paths []string) []string {
+	all := make(map[string]bool, len(paths))
+	for _, path := range paths {
+		all[path] = true
+	}
+	return slices.DeleteFunc(paths, func(path string) bool {
+		for dir := range Ancestry(path) {
+			if dir != path && all[dir] {
+				return true
+			}
+		}
+		return false
+	})
+}

@@ -225,17 +225,17 @@ func expectUntouched(t failer, dir string) func() {
 // everyChange returns the result of each call that may change the cache.
 func everyChange(t *testing.T, c *filecache.Cache, key string) map[string]error {
 	return map[string]error{
-		"Set":       c.Set(key, []byte("changed")),
-		"Create":    setByStream(c, key, []byte("changed")),
-		"SetExpiry": c.SetExpiry(key, farFuture),
-		"Delete":    c.Delete(key),
-		"DeleteAll": errOf(c.DeleteAll(t.Context(), filecache.Query{})),
-		"Purge":     errOf(c.Purge(t.Context())),
-		"Clear":     c.Clear(t.Context()),
-		"Compact":   c.Compact(t.Context()),
-		"Resync":    c.Resync(t.Context()),
+		"Set":        c.Set(key, []byte("changed")),
+		"Create":     setByStream(c, key, []byte("changed")),
+		"SetExpiry":  c.SetExpiry(key, farFuture),
+		"Delete":     c.Delete(key),
+		"DeleteAll":  errOf(c.DeleteAll(t.Context(), filecache.Query{})),
+		"Purge":      errOf(c.Purge(t.Context())),
+		"Clear":      c.Clear(t.Context()),
+		"Compact":    c.Compact(t.Context()),
+		"Resync":     c.Resync(t.Context()),
 		"ResetStats": c.ResetStats(),
-		"Configure": c.Configure(t.Context(), filecache.WithMaxEntries(1)),
+		"Configure":  c.Configure(t.Context(), filecache.WithMaxEntries(1)),
 	}
 }
 

@@ -287,10 +287,16 @@ func TestWeightScalesWorth(t *testing.T) {
 		}
 	}
 	for name, store := range map[string]func(*filecache.Cache, filecache.SetOption) error{
-		"Set":    func(c *filecache.Cache, w filecache.SetOption) error { return c.Set("key", nil, w) },
-		"AsFile": func(c *filecache.Cache, w filecache.SetOption) error { return c.Set("key", nil, w, filecache.AsFile(0o400)) },
-		"Create": func(c *filecache.Cache, w filecache.SetOption) error { return setByStream(c, "key", make([]byte, streamedSize), w) },
-		"Fetch":  func(c *filecache.Cache, w filecache.SetOption) error { return errOf(c.Fetch(t.Context(), "key", fetchValue("v"), w)) },
+		"Set": func(c *filecache.Cache, w filecache.SetOption) error { return c.Set("key", nil, w) },
+		"AsFile": func(c *filecache.Cache, w filecache.SetOption) error {
+			return c.Set("key", nil, w, filecache.AsFile(0o400))
+		},
+		"Create": func(c *filecache.Cache, w filecache.SetOption) error {
+			return setByStream(c, "key", make([]byte, streamedSize), w)
+		},
+		"Fetch": func(c *filecache.Cache, w filecache.SetOption) error {
+			return errOf(c.Fetch(t.Context(), "key", fetchValue("v"), w))
+		},
 		"a loader": func(c *filecache.Cache, w filecache.SetOption) error {
 			return errOf(c.Fetch(t.Context(), "key", func(_ context.Context, l *filecache.Load) error { l.SetOptions(w); return nil }))
 		},

@@ -185,4 +185,3 @@ func awaitingValue(flags *pflag.FlagSet, word string) *pflag.Flag {
 	}
 	return nil
 }
-

@@ -5,6 +5,7 @@ package main
 import (
 	"bufio"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -160,12 +161,12 @@ func TestRunKeyIsFrozen(t *testing.T) {
 	input, err := os.Open(filepath.Join(b.dir, "input"))
 	b.must(err)
 	defer input.Close()
-	b.start(input, "", "--env", "PATH", "--env", "NOT_SET").want("", 1)
+	b.start(input, "cat", "--env", "PATH", "--env", "NOT_SET").want("text", 1)
 
 	dir, err := filepath.EvalSymlinks(b.dir)
 	b.must(err)
 	path := "PATH=" + os.Getenv("PATH")
-	context := sha256.Sum256(fmt.Appendf(nil, "arg 2 sh\narg 2 -c\narg 13 echo >>runs; \ndir %d %s\nenv 7 NOT_SET\nenv %d %s\n", len(dir), dir, len(path), path))
+	context := sha256.Sum256(fmt.Appendf(nil, "arg 2 sh\narg 2 -c\narg 16 echo >>runs; cat\ndir %d %s\nenv 7 NOT_SET\nenv %d %s\n", len(dir), dir, len(path), path))
 	want := fmt.Sprintf("run/sh/%x", sha256.Sum256(fmt.Appendf(nil, "context 64 %x\ninput 70 whole %x\n", context, sha256.Sum256([]byte("text")))))
 	if got := b.entries()[0].Key; got != want {
 		t.Errorf("the key is %s; want %s", got, want)
@@ -323,4 +324,79 @@ func TestRunStopsWaitingForTheKeyWhenInputComes(t *testing.T) {
 	}
 	downstream.Close()
 	holder.want("", 2)
+}
+
+func TestRunEndsWithTheCommandAndItsChildrenGoOn(t *testing.T) {
+	for name, late := range map[string]string{"quiet": "", "writing": "late\n"} {
+		t.Run(name, func(t *testing.T) {
+			b := newRunBench(t)
+			call := b.start(nil, "("+runGate+"printf '"+late+"') & echo own")
+			b.must(call.cmd.Wait())
+			if len(b.entries()) != 1 {
+				t.Error("the run was not stored")
+			}
+			b.write("open", "")
+			if got := call.rest(); got != "own\n"+late || (len(b.entries()) == 1) != (late == "") {
+				t.Errorf("got %q, and the entries %v", got, b.entries())
+			}
+		})
+	}
+}
+
+func TestRunIsStoredThoughItsReaderLeaves(t *testing.T) {
+	b := newRunBench(t)
+	const script = "echo early; " + runGate + "echo late"
+	cmd := exec.Command("fcache", "run", "-d", b.cache.Dir(), "--", "sh", "-c", "echo >>runs; "+script)
+	cmd.Dir = b.dir
+	stdout, err := cmd.StdoutPipe()
+	b.must(errors.Join(err, cmd.Start()))
+	_, err = stdout.Read(make([]byte, 1))
+	b.must(errors.Join(err, stdout.Close()))
+	b.write("open", "")
+	b.must(cmd.Wait())
+	b.start(nil, script).want("early\nlate\n", 1)
+}
+
+func TestRunWaitsNoLongerThanTheLockTimeout(t *testing.T) {
+	b := newRunBench(t)
+	const script = "if mkdir first 2>/dev/null; then echo early; " + runGate + "fi; echo done"
+	first := b.start(nil, script)
+	first.await("early")
+	for i, timeout := range []string{"0", "50ms"} {
+		b.start(nil, script, "--lock-timeout", timeout).want("fcache: another call is still running this command; running it here too\ndone\n", 2+i)
+	}
+	b.write("open", "")
+	first.want("done\n", 3)
+}
+
+func TestRunPutsBackOnlyWhatIsNamed(t *testing.T) {
+	for name, listed := range map[string]string{
+		"a sibling":        `f 644 1 "evil"`,
+		"a way out":        `f 644 1 "out/../evil"`,
+		"an absolute name": `f 644 1 "DIR/evil"`,
+		"a parent":         `f 644 1 "../evil.o"`,
+		"through a link":   "l 777 1 \"out\"\n." + `f 644 1 "out/evil"`,
+		"a link within":    "d 755 0 \"out\"\nl 777 2 \"out/up\"\n.." + `f 644 1 "out/up/evil"`,
+		"a linked parent":  "l 777 1 \"out\"\n.d 755 0 \"out\"\n" + `f 644 1 "out/evil"`,
+		"a short file":     `f 644 9999999999 "a/b.o"`,
+		"a vast link":      `l 777 9999999999 "a/b.o"`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newRunBench(t)
+			call := func() *runCall { return b.start(nil, "mkdir -p out a; touch a/b.o", "--output", "out,*/*.o") }
+			call().want("", 1)
+			b.must(errors.Join(os.Remove(b.dir+"/out"), os.Remove(b.dir+"/a/b.o")))
+			info, err := b.cache.Stat(b.entries()[0].Key)
+			b.must(err)
+			b.must(b.cache.Set(info.Key, []byte(strings.ReplaceAll(listed, "DIR", b.dir)+"\nx"), filecache.Meta(info.Meta)))
+			if got := call().rest(); !strings.Contains(got, "cannot be put back") || b.runs() != 2 {
+				t.Errorf("got %q after %d runs", got, b.runs())
+			}
+			for _, pattern := range []string{"evil*", "../evil*", ".fcache*", "*/.fcache*"} {
+				if found, _ := filepath.Glob(filepath.Join(b.dir, pattern)); found != nil {
+					t.Errorf("it wrote %q", found)
+				}
+			}
+		})
+	}
 }

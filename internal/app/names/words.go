@@ -42,9 +42,10 @@ func items(word string, separators ...string) []string {
 		var parts []string
 		depth := 0
 		for part := range strings.FieldsFuncSeq(word, func(r rune) bool {
-			if r == '{' || r == '[' {
+			switch r {
+			case '{', '[':
 				depth++
-			} else if r == '}' || r == ']' {
+			case '}', ']':
 				depth--
 			}
 			return depth <= 0 && strings.ContainsRune(kind, r)

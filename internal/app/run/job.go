@@ -96,6 +96,7 @@ func (j *job) chooseKey(ctx context.Context) (err error) {
 		case patient || in.size() == 0 && j.has(in.id()): // It has been seen not to wait for input.
 			j.lateInput = true
 		default:
+			j.Log.Debug("awaiting the end of standard input for a moment")
 			brief, cancel := context.WithTimeout(ctx, inputPatience)
 			in.stream.await(brief, false)
 			cancel()
@@ -179,12 +180,8 @@ func (j *job) replay(ctx context.Context, record *filecache.Reader) error {
 			j.Notef("cannot refresh in the background: %v; --force does it now", err)
 		}
 	}
-	if j.input != nil && j.inputID != anyInput {
-		if t.took == all {
-			t.took = j.inputSize
-		}
+	if j.end.status = t.status; j.input != nil {
 		j.input.takeUpTo(t.took)
 	}
-	j.end.status = t.status
 	return replay(ctx, frames, os.Stdout, os.Stderr)
 }

@@ -96,4 +96,3 @@ func fcntl(f *os.File, command, arg int) error {
 		return err
 	})
 }
-

@@ -28,7 +28,7 @@ const (
 // terms is what a replay needs to know besides the value.
 type terms struct {
 	status int
-	took   int64 // bytes of input, or all
+	took   int64 // bytes of input
 	frames int64 // bytes of the value, or all
 }
 
@@ -36,16 +36,16 @@ const all = -1
 
 func (t terms) meta() []byte {
 	b := fmt.Append(nil, metaPrefix, t.status)
-	if t.took != all || t.frames != all {
+	if t.took != 0 || t.frames != all {
 		b = fmt.Appendf(b, " took %d frames %d", t.took, t.frames)
 	}
 	return b
 }
 
 func parseTerms(meta []byte) (t terms, ok bool) {
-	t.took, t.frames = all, all
+	t.frames = all
 	_, _ = fmt.Sscanf(string(meta), metaPrefix+"%d took %d frames %d", &t.status, &t.took, &t.frames) // The comparison tells.
-	return t, bytes.Equal(t.meta(), meta) && min(t.took, t.frames) >= all
+	return t, bytes.Equal(t.meta(), meta) && t.took >= 0 && t.frames >= all
 }
 
 // Alone, a command would end at its first write after its reader has left. So that it can

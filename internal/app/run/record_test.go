@@ -16,7 +16,7 @@ func TestStoredFormIsFrozen(t *testing.T) {
 	if got := entryKey("/bin/ls", "context", "none"); got != key {
 		t.Errorf("the key is %s", got)
 	}
-	if got := string(terms{3, all, all}.meta()); got != "run 1 exit 3" {
+	if got := string(terms{3, 0, all}.meta()); got != "run 1 exit 3" {
 		t.Errorf("the metadata is %q", got)
 	}
 	var record, shown bytes.Buffer

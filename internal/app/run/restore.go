@@ -65,7 +65,7 @@ func (s *restorer) admit(name string) error {
 		for dir := range names.Ancestry(name) {
 			if named := slices.ContainsFunc(s.rules, func(r names.Rule) bool { return r.Names(dir) }); named && dir == name {
 				return os.MkdirAll(path.Dir(name), 0o777)
-			} else if _, real := s.dirs[dir]; named && !real && !isRealDir(dir) {
+			} else if named && !isRealDir(dir) {
 				break
 			}
 		}

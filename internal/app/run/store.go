@@ -60,7 +60,7 @@ func (j *job) runAndStore(ctx context.Context, l *filecache.Load) (unstored, err
 // inputOf returns the input's part in the key of a run, if that is known. It takes back
 // what is stored about the command's ways, if the run has shown otherwise.
 func (j *job) inputOf(e execution) (input string, t terms, known bool) {
-	in, t := j.input, terms{j.end.status, all, all}
+	in, t := j.input, terms{j.end.status, e.took, all}
 	if in == nil {
 		return j.inputID, t, true
 	}
@@ -74,10 +74,7 @@ func (j *job) inputOf(e execution) (input string, t terms, known bool) {
 		return "", t, false
 	case j.inputID == anyInput, e.offered && e.took == 0:
 		return anyInput, t, true
-	case j.refreshOf != "" && e.took < in.size(), e.took < j.inputSize:
-		t.took = e.took
-		return j.inputID, t, true
-	case j.refreshOf != "", e.took == j.inputSize && (in.open() || in.size() > e.took):
+	case j.refreshOf != "", e.took < j.inputSize, e.took == j.inputSize && (in.open() || in.size() > e.took):
 		return j.inputID, t, true
 	}
 	return in.id(), t, !in.open() && e.took == in.size()
@@ -97,7 +94,7 @@ func (j *job) unchanged(ctx context.Context) bool {
 func (j *job) store(l *filecache.Load, input string, t terms, write func(io.Writer) error) error {
 	key, opts := j.key(input), []filecache.SetOption{j.expiry(), filecache.Tags(j.Tags...)}
 	keys := []string{key}
-	if j.lateInput && input != anyInput && t.took == all && !j.input.open() && j.input.size() > 0 {
+	if j.lateInput && t.took > 0 && t.took == j.input.size() && !j.input.open() {
 		if err := j.cache.Set(j.key(readsInput), nil, opts...); err != nil {
 			return err
 		}

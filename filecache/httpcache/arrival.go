@@ -82,8 +82,10 @@ func (x *exchange) file(r rfc9111.Response, at slot) (f filing, useful bool) {
 	usable := x.policy.TTL(&r, r.Received) + max(x.policy.StaleWindow(&r), x.fallbackWindow(&r))
 	f = filing{slot: at, tags: x.tags, meta: meta{kind: kindResponse, Response: r}}
 	f.meta.Header = x.target.masked.mask(x.policy.StoredFields(r.Header))
-	// One that can be validated is worth its space until the cache needs that.
-	if !r.HasValidator() && usable < rfc9111.Forever {
+	// One that can be validated is worth its space until the cache needs that, and
+	// so is the way to one.
+	leadsOn := !x.policy.Shared && redirects(r.Status, r.Header)
+	if !r.HasValidator() && !leadsOn && usable < rfc9111.Forever {
 		f.expires = r.Received.Add(max(usable, 0) + grace)
 	}
 	return f, usable > 0 || r.HasValidator()
@@ -182,7 +184,13 @@ func (x *exchange) admit(r *rfc9111.Response, length int64) *sink {
 	f, useful := x.file(*r, x.target.slot(rfc9111.Vary(r.Header)))
 	if !useful || !x.mayStore(r) {
 		passing := r.Status >= http.StatusInternalServerError || x.staleWindow > 0 && x.failure(r.Status)
-		if rfc9111.Whole(r.Status) && !passing {
+		switch {
+		case x.mayKeepAsSignpost(r):
+			// One that leads elsewhere stays until moveSignposts.
+			if old := x.storedLocation(); old == "" || old == r.Header.Get("Location") {
+				x.keepAsSignpost(*r)
+			}
+		case rfc9111.Whole(r.Status) && !passing:
 			x.dropStored()
 		}
 		return nil

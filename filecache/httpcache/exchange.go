@@ -17,6 +17,7 @@ type engine struct {
 	store
 	policy    rfc9111.Cache
 	refreshes refreshes
+	turns     turns // of a Transport
 }
 
 func newEngine(c *filecache.Cache, shared bool, opts []Option) *engine {
@@ -40,6 +41,7 @@ type exchange struct {
 	report  report
 
 	originErr error // the failure that a stale response stands in for
+	deadEnd   bool  // a request that the cache had a part in has failed
 }
 
 func (e *engine) begin(req *http.Request) *exchange {

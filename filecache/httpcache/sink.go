@@ -33,6 +33,7 @@ type sink struct {
 	early   bool           // it was stored on reaching length, before the body's end was seen
 	asked   *http.Response // awaits WithStoreIf's verdict
 	preview []byte
+	settled bool  // the cache took the response or refused it
 	err     error // why the cache did not take the response
 }
 
@@ -109,6 +110,13 @@ func (s *sink) missing() (n int64) {
 	return n
 }
 
+// wasSettled reports whether the sink came to a verdict, and was not cut short.
+func (s *sink) wasSettled() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.settled
+}
+
 func (s *sink) step(f func()) {
 	if s == nil {
 		return
@@ -159,7 +167,7 @@ func (s *sink) commit() (stored bool) {
 }
 
 func (s *sink) settle(stored bool, err error) {
-	s.err = err
+	s.settled, s.err = true, err
 	s.end()
 	s.x.warn("store", err)
 	if s.onEnd != nil {

@@ -2,6 +2,7 @@ package httpcache
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -43,7 +44,11 @@ func (t *Transport) Client() *http.Client { return &http.Client{Transport: t} }
 // the cache's.
 //
 // A response is stored when its body has been read to the end. Closing the body
-// just short of that, as a JSON decoder does, reads the rest first.
+// just short of that, as a JSON decoder does, reads the rest first. Concurrent
+// misses wait for one download, also across processes, while that makes progress.
+//
+// If an [http.Client] came to req by stored redirects and req fails, those are
+// asked for again, and the response may be the new answer to one of them.
 func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if req.URL == nil {
 		closeBody(req)
@@ -54,14 +59,27 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	resp, err := t.dispatch(x)
 	if err != nil {
 		x.log(0, err)
-		return nil, err
+	} else {
+		x.conclude(resp)
 	}
+	if x.deadEnd {
+		if other := x.detour(); other != nil {
+			if err == nil {
+				resp.Body.Close()
+			}
+			return other, nil
+		}
+	}
+	return resp, err
+}
+
+// conclude reports what was done, in resp and in the log.
+func (x *exchange) conclude(resp *http.Response) {
 	if resp.Header == nil {
 		resp.Header = http.Header{}
 	}
 	x.report.addTo(resp.Header)
 	x.log(resp.StatusCode, x.originErr)
-	return resp, nil
 }
 
 var errNoURL = errors.New("httpcache: the request has no URL")
@@ -124,30 +142,46 @@ func (x *exchange) send(req *http.Request) (*http.Response, error) {
 	return resp, nil
 }
 
-func (x *exchange) viaCache() (*http.Response, error) {
-	if !x.bypasses() {
-		switch x.lookup() {
-		case rfc9111.ServeAndRefresh:
-			x.refresh(refreshResponse)
-			return x.answer(), nil
-		case rfc9111.Serve:
-			return x.answer(), nil
+func (x *exchange) viaCache() (resp *http.Response, err error) {
+	if x.bypasses() {
+		if resp, err = x.send(x.req); err == nil {
+			x.invalidateAfter(resp.StatusCode, resp.Header)
 		}
+		return resp, err
+	}
+	if resp = x.cached(); resp == nil {
 		if rfc9111.OnlyIfCached(x.target.header) {
 			return x.notCached(), nil
 		}
-		return x.fetch()
+		resp, err = x.fetchOnce()
 	}
-	resp, err := x.send(x.req)
-	if err == nil {
-		x.invalidateAfter(resp.StatusCode, resp.Header)
+	x.deadEnd = err != nil || x.report.fellBack || x.failure(resp.StatusCode)
+	// For a body that is being stored, fetch does this at its end.
+	storing := x.report.stored && !x.report.answered
+	if !x.deadEnd && !storing && !redirects(resp.StatusCode, resp.Header) {
+		x.moveSignposts()
 	}
 	return resp, err
 }
 
+// cached answers with a stored response that needs no word from the origin, or
+// returns nil.
+func (x *exchange) cached() *http.Response {
+	switch verdict := x.lookup(); {
+	case verdict == rfc9111.Stale, verdict == rfc9111.Refused:
+		return nil
+	case x.goesInCircles():
+		x.report.forward = forwardStale
+		return nil
+	case verdict == rfc9111.ServeAndRefresh:
+		x.refresh(refreshResponse)
+	}
+	return x.answer()
+}
+
 // fetch asks the origin for a response that may be stored.
-func (x *exchange) fetch() (*http.Response, error) {
-	resp, err := x.send(x.outgoing(x.req.Context()))
+func (x *exchange) fetch(ctx context.Context) (*http.Response, error) {
+	resp, err := x.send(x.outgoing(ctx))
 	if err != nil {
 		if !x.fallsBack(0) {
 			return nil, err
@@ -158,14 +192,27 @@ func (x *exchange) fetch() (*http.Response, error) {
 	r := x.arrived(resp.StatusCode, resp.Header)
 	if x.revalidated(r) || x.fallsBack(r.Status) {
 		resp.Body.Close()
+		x.noteUse(r.Status, x.report.stored && x.policy.TTL(&x.stored.Response, r.Received) > 0)
 		return x.answer(), nil
 	}
-	tee(resp, x.admit(&r, bodyLength(resp)), cachingPatience)
+	length := x.widen(&r, bodyLength(resp))
+	s := x.admit(&r, length)
+	if s == nil {
+		x.noteUse(r.Status, false)
+		return resp, nil
+	}
+	s.onEnd = func(stored bool) {
+		x.noteUse(r.Status, stored)
+		if !x.failure(r.Status) && !redirects(r.Status, r.Header) {
+			x.moveSignposts()
+		}
+	}
+	tee(resp, s, cachingPatience)
 	return resp, nil
 }
 
 func refreshResponse(x *exchange) {
-	resp, err := x.fetch()
+	resp, err := x.fetch(x.req.Context())
 	if err != nil {
 		x.warn("refresh", err)
 		return

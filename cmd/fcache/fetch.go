@@ -4,14 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"net/url"
+	"os"
 	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache/httpcache"
+	"github.com/fcache/fcache/internal/app/download"
 	"github.com/fcache/fcache/internal/text/human"
 )
 
@@ -21,25 +22,33 @@ var fetchCommand = &command{
 	summary:  "download a URL through the cache",
 	details: `The body comes from the cache while the server's headers, or --ttl, say that it
 is fresh; after that the server is asked whether it has changed. Redirects are
-followed. A final status from 300 up writes nothing and gives exit status 2,
-and a miss in playback mode 1. With -v, a line says where the body came from.`,
+followed, and a download that broke off goes on from where it stopped. A final
+status from 300 up writes nothing and gives exit status 2, and a miss in
+playback mode 1. With -v, a line says where the body came from.`,
 	examples: `fcache fetch https://example.com/data.json | jq .
 fcache fetch https://example.com/big.iso -o big.iso --ttl 1w
+fcache fetch https://example.com/tool.tar.gz -o tool.tar.gz --sha256 "$SUM"
 fcache fetch https://example.com/data.json --mode playback`,
 	minArgs: 1,
 	maxArgs: 1,
 	define: func(flags *pflag.FlagSet) action {
-		f := fetchFlags{output: outputFlag(flags)}
+		f := fetchFlags{output: outputFlag(flags), timeout: timeoutFlag{wait: defaultStallTimeout}}
 		flags.Var(&f.ttl, "ttl", "keep the response until `WHEN` whatever its headers say, and use none older; now asks the server")
 		flags.Var(&f.mode, "mode", "work in `MODE`: caching, passthrough, playback, record or playback-or-record (else $FCACHE_HTTP_MODE, else caching)")
+		flags.Var(&f.sha256, "sha256", "accept only a file with this `SUM`; a stored one needs no network")
+		flags.VarP(&f.header, "header", "H", "send this `FIELD`, as in 'Name: value'; may be repeated")
+		flags.Var(&f.timeout, "timeout", "give up when the server has sent nothing for `TIME` (default 1m; forever has no limit)")
 		return f.run
 	},
 }
 
 type fetchFlags struct {
-	output *string
-	ttl    expiryFlag
-	mode   modeFlag
+	output  *string
+	ttl     expiryFlag
+	mode    modeFlag
+	sha256  sumFlag
+	header  headerFlag
+	timeout timeoutFlag
 }
 
 type modeFlag struct {
@@ -54,74 +63,112 @@ func (f *modeFlag) Set(s string) error {
 	return f.textFlag.Set(s)
 }
 
-func (f *fetchFlags) run(a *app, args []string) error {
-	ctx := a.context()
-	if f.mode.given {
-		ctx = httpcache.ContextWithMode(ctx, f.mode.mode)
-	}
-	// The URL is left out of every message, since it may hold credentials.
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, args[0], nil)
-	if err != nil || req.URL.Scheme != "http" && req.URL.Scheme != "https" || req.URL.Host == "" {
-		return usagef("that is not a web address: give one like https://example.com/file")
-	}
-	// The process would end before a refresh in the background did.
-	req.Header.Set("Cache-Control", "max-stale=0")
-	opts := []httpcache.Option{httpcache.WithLogger(a.logger())}
-	switch untilInstant := time.Until(f.ttl.instant); {
-	case !f.ttl.given:
-	case f.ttl.instant.IsZero():
-		opts = append(opts, httpcache.WithTTL(f.ttl.lifetime))
-	case untilInstant > 0:
-		opts = append(opts, httpcache.WithTTL(untilInstant))
-	default:
-		req.Header.Set("Cache-Control", "no-cache")
-	}
+// defaultStallTimeout outlasts a server that builds an archive before it answers.
+const defaultStallTimeout = time.Minute
 
+type headerFlag struct{ download.Header }
+
+func (*headerFlag) String() string       { return "" }
+func (*headerFlag) Type() string         { return "string" }
+func (f *headerFlag) Set(s string) error { return f.Add(s) }
+
+type sumFlag struct {
+	textFlag
+	sum *download.Sum
+}
+
+func (f *sumFlag) Set(s string) error {
+	sum, err := download.ParseSum(s)
+	if err != nil {
+		return err
+	}
+	if f.sum != nil && *f.sum != *sum {
+		return errors.New("two sums are given, and a file has only one")
+	}
+	f.sum = sum
+	return f.textFlag.Set(s)
+}
+
+func (f *fetchFlags) run(a *app, args []string) error {
+	job, err := f.job(args[0])
+	if err != nil {
+		return err
+	}
 	out, err := a.createOutput(*f.output)
 	if err != nil {
 		return err
 	}
 	defer out.discard()
-	c, err := a.open()
-	if err != nil {
+	if job.Cache, err = a.open(); err != nil {
 		return err
 	}
-	if err := a.download(out, httpcache.NewTransport(c, opts...).Client(), req); err != nil {
+	p := a.startProgress("fetching", 0, human.Size)
+	job.Logger, job.Out, job.Draft = a.logger(), out.File, out.target != ""
+	job.Copy = func(dst *os.File, src io.Reader, size int64) error {
+		if isTerminal(dst) {
+			p.stop() // It would be drawn over the body.
+		}
+		p.done.Store(0)
+		p.total.Store(size)
+		_, err := a.watch().Copy(dst, io.TeeReader(src, p))
 		return err
+	}
+	err = job.Run(a.context())
+	if p.stop(); err != nil {
+		return explainFetchError(job.URL.Host, err)
 	}
 	return out.commit()
 }
 
-func (a *app) download(out *output, client *http.Client, req *http.Request) error {
-	p := a.startProgress("fetching", 0, human.Size)
-	defer p.stop()
-	resp, err := client.Do(req)
-	if err != nil {
-		p.stop() // A miss is printed at once.
-		return explainFetchError(req.URL.Host, err)
+// job returns the download that the command line asks for.
+func (f *fetchFlags) job(address string) (*download.Job, error) {
+	// The URL is left out of every message, since it may hold credentials.
+	u, err := url.Parse(address)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
+		return nil, usagef("that is not a web address: give one like https://example.com/file")
 	}
-	defer resp.Body.Close()
-	if resp.StatusCode >= http.StatusMultipleChoices {
-		status := strings.TrimSpace(fmt.Sprint(resp.StatusCode, " ", http.StatusText(resp.StatusCode)))
-		return fmt.Errorf("%s answered %s: check the URL, or try again later", resp.Request.URL.Host, status)
+	if name := os.Getenv("FCACHE_HTTP_MODE"); name != "" && !f.mode.given {
+		if err := f.mode.Set(name); err != nil {
+			return nil, fmt.Errorf("FCACHE_HTTP_MODE: %w", err)
+		}
 	}
-	if isTerminal(out.File) {
-		p.stop() // It would be drawn over the body.
+	if f.timeout.wait <= 0 {
+		return nil, errors.New("--timeout: no server answers in no time: give a time such as 30s, or forever")
 	}
-	p.total.Store(resp.ContentLength)
-	_, err = a.watch().Copy(out, io.TeeReader(resp.Body, p))
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return fmt.Errorf("%s broke off after %s, and nothing was stored: try again", resp.Request.URL.Host, human.Size(p.done.Load()))
+	job := &download.Job{URL: u, Header: f.header.Header, Mode: f.mode.mode, TTL: httpcache.FromHeaders, Sum: f.sha256.sum, Timeout: f.timeout.wait}
+	switch untilInstant := time.Until(f.ttl.instant); {
+	case !f.ttl.given:
+	case f.ttl.instant.IsZero():
+		job.TTL = f.ttl.lifetime
+	case untilInstant > 0:
+		job.TTL = untilInstant
+	default:
+		job.Ask = true
 	}
-	return err
+	return job, nil
 }
 
-// explainFetchError words an error of the client's for the command line.
+// explainFetchError words an error of a download for the command line.
 func explainFetchError(host string, err error) error {
-	if urlErr, ok := errors.AsType[*url.Error](err); ok {
-		err = urlErr.Err // without the URL
+	if broken, ok := errors.AsType[*download.BreakError](err); ok && broken.Resumable {
+		return fmt.Errorf("%s: run the command again to go on from there", broken.Error())
+	} else if ok {
+		return fmt.Errorf("%s, and nothing was stored: try again", broken.Error())
 	}
-	cause, ours := strings.CutPrefix(err.Error(), "httpcache: ")
+	if stall, ok := errors.AsType[*download.StallError](err); ok {
+		return fmt.Errorf("%w: try again later, or give a longer --timeout", stall)
+	}
+	if status, ok := errors.AsType[*download.StatusError](err); ok {
+		return fmt.Errorf("%w: check the URL, or try again later", status)
+	}
+	if _, ok := errors.AsType[*download.SumError](err); ok {
+		return fmt.Errorf("%w: check the URL and --sha256", err)
+	}
+	urlErr, ok := errors.AsType[*url.Error](err)
+	if !ok {
+		return err
+	}
+	cause, ours := strings.CutPrefix(urlErr.Err.Error(), "httpcache: ") // without the URL
 	switch {
 	case errors.Is(err, httpcache.ErrNotRecorded):
 		cause, _, _ = strings.Cut(cause, ": run once")

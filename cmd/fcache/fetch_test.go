@@ -31,6 +31,11 @@ func scriptOrigin(ts *testscript.TestScript, _ bool, _ []string) {
 		case "/short":
 			h.Set("Cache-Control", "max-age=3600")
 			h.Set("Content-Length", "1000")
+		case "/echo":
+			fmt.Fprintln(w, r.Header["X-Token"])
+			return
+		case "/stall":
+			<-r.Context().Done()
 		case "/hangup":
 			panic(http.ErrAbortHandler)
 		default:

@@ -1,0 +1,136 @@
+package download_test
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/httpcache"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
+)
+
+var signings atomic.Int64
+
+// signing redirects /release to link, in which # is a new signature each time.
+// It refuses a link that it has not given out.
+func signing(link string, script http.HandlerFunc, fields ...string) http.HandlerFunc {
+	var given sync.Map
+	return func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/release" {
+			signed := strings.ReplaceAll(link, "#", fmt.Sprintf("%020d", signings.Add(1)))
+			given.Store(signed, true)
+			status(http.StatusFound, append(fields, "Location: "+signed)...)(w, r)
+		} else if _, ok := given.Load(r.RequestURI); ok {
+			script(w, r)
+		} else {
+			w.WriteHeader(http.StatusForbidden)
+		}
+	}
+}
+
+func TestSignedLinkIsDownloadedOnce(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ link, validator, control string }{
+		{"/blob?#", tagOne, "no-cache"},
+		{"/blob?id=7&sig=#&access_token=#", tagOne, "no-store"},
+		{"/blob?sig=#", lastYear, "private"},
+		{"/#/blob.tar.gz", tagOne, "max-age=0"},
+		{"/download/#", tagOne, "no-cache"},
+	} {
+		t.Run(c.link, func(t *testing.T) {
+			control := "Cache-Control: " + c.control
+			r := newRig(t, signing(c.link, goingDown(file(one, hour, c.validator)), control))
+			r.wantError("/release", "broke off")
+			r.set(signing(c.link, file(one, hour, c.validator), control))
+			r.want("/release", one, size/2)
+			r.want("/release", one, 0)
+			r.want("/release", one, 0)
+			r.wantStored("", size)
+
+			r.set(signing(c.link, file(two, hour, tagTwo), control))
+			r.want("/release", two, size)
+			r.wantStored("", size)
+			r.set(hangUp)
+			r.want("/release", two, 0, mode(httpcache.Playback))
+			r.want("/release", two, 0, sumOf(two))
+		})
+	}
+}
+
+func TestLinkToAnotherFileIsNotTakenForTheSame(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct{ first, then, firstField, thenField string }{
+		"another name":      {"/a.bin?#", "/b.bin?#", tagOne, tagOne},
+		"another directory": {"/v1/a.bin?#", "/v2/a.bin?#", tagOne, tagOne},
+		"another version":   {"/get?version=1&s=#", "/get?version=2&s=#", tagOne, tagOne},
+		"token, only dates": {"/#/a.bin", "/#/a.bin", lastYear, lastYear},
+		"an older file":     {"/a.bin?#", "/a.bin?#", lastYear, longAgo},
+		"no validator":      {"/a.bin?#", "/a.bin?#", "X: y", "X: y"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, signing(c.first, file(one, hour, c.firstField)))
+			r.want("/release", one, size)
+			r.set(signing(c.then, file(two, hour, c.thenField)))
+			r.want("/release", two, size)
+		})
+	}
+	r := newRig(t, signing("/blob?#", file(one, hour, tagOne)))
+	r.want("/release?of=one", one, size)
+	r.set(signing("/blob?#", file(two, hour, tagOne)))
+	r.want("/release?of=two", two, size)
+}
+
+func TestNewLinkIsConfirmedInAReadOnlyCache(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, signing("/blob?#", file(one, hour, tagOne)))
+	r.want("/release", one, size)
+	r.cache = cachetest.OpenDir(t, r.cache.Dir(), filecache.WithReadOnly())
+	r.want("/release", one, 0)
+	r.set(signing("/blob?#", file(two, hour, tagTwo)))
+	r.want("/release", two, size)
+}
+
+func TestSameLinkNeedsNoConfirming(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, signing("/blob?dl=1", file(one, hour)))
+	r.want("/release", one, size)
+	if requests := r.want("/release", one, 0); len(requests) != 1 {
+		t.Errorf("%d requests, want only that for the redirect", len(requests))
+	}
+}
+
+func TestStoredRedirectToALinkThatHasRunOut(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, signing("/blob?#", file(one, tagOne), hour))
+	r.want("/release", one, size)
+	r.set(signing("/blob?#", file(one, tagOne), hour))
+	r.want("/release", one, 0)
+}
+
+func TestSignedURLOnTheCommandLine(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, file(one, hour, tagOne))
+	r.want("/a?X-Amz-Date=1&X-Amz-Signature=first-secret", one, size)
+	requests := r.want("/a?X-Amz-Date=2&X-Amz-Signature=second-secret", one, 0)
+	if len(requests) != 1 || requests[0].URL.RawQuery != "X-Amz-Date=2&X-Amz-Signature=second-secret" {
+		t.Errorf("the server was asked %v", requests)
+	}
+	r.wantNowhere("first-secret", "second-secret")
+	r.want("/a?page=2&X-Amz-Signature=3", one, size)
+	r.want("/a?expires=1", one, size)
+	r.want("/a?expires=2", one, size)
+}
+
+func TestWhatALibraryStoredOrRecordedBehindALinkIsFound(t *testing.T) {
+	t.Parallel()
+	for stored, asked := range map[httpcache.Mode]httpcache.Mode{httpcache.Caching: httpcache.Caching, httpcache.Record: httpcache.Playback} {
+		r := newRig(t, signing("/blob?#", file(one, hour), hour))
+		r.libraryGet("/release", httpcache.WithMode(stored))
+		r.set(hangUp)
+		r.want("/release", one, 0, mode(asked))
+	}
+}

@@ -104,6 +104,7 @@ func (f *fetchFlags) run(a *app, args []string) error {
 	}
 	p := a.startProgress("fetching", 0, human.Size)
 	job.Logger, job.Out, job.Draft = a.logger(), out.File, out.target != ""
+	job.Note = func(s string) { notef("%s", s) }
 	job.Copy = func(dst *os.File, src io.Reader, size int64) error {
 		if isTerminal(dst) {
 			p.stop() // It would be drawn over the body.

@@ -17,6 +17,7 @@ const maxTurns = 3
 // wait to find it stored. The zero value is ready for use.
 type turns struct {
 	futile keySet // where the last response was of no use to others
+	failed keySet // where the last request failed
 
 	mu     sync.Mutex
 	active map[string]*turn
@@ -129,16 +130,28 @@ func (x *exchange) takeTurn(t *turn) (*http.Response, error) {
 	}
 	go p.watch(func() { x.turns.futile.set(t.key, true) })
 	resp, err := x.fetch(context.WithValue(x.req.Context(), heldTurn{x.cache.Dir(), t.key}, true))
-	if err == nil {
+	if err == nil && x.worthWaiting {
 		p.stream(resp)
 	}
 	return resp, err
 }
 
-// noteUse records whether a response with this status was of use to other
-// requests. A failure tells nothing of the next one.
+// servesOthers reports whether r, once stored, answers a request like this one.
+func (x *exchange) servesOthers(r *rfc9111.Response) bool {
+	verdict := x.policy.Reuse(nil, r, r.Received)
+	return verdict == rfc9111.Serve || verdict == rfc9111.ServeAndRefresh
+}
+
+// noteUse records whether a response with this status, or zero for none, was of
+// use to other requests. One failure tells nothing of the next response, but two do.
 func (x *exchange) noteUse(status int, useful bool) {
-	if x.asksForWhole() && (useful || status < http.StatusInternalServerError) {
-		x.turns.futile.set(x.turnKey(), !useful)
+	failed := !useful && (status == 0 || status >= http.StatusInternalServerError)
+	if !x.asksForWhole() || failed && x.req.Context().Err() != nil {
+		return
 	}
+	key := x.turnKey()
+	if !failed || x.turns.failed.has(key) {
+		x.turns.futile.set(key, !useful)
+	}
+	x.turns.failed.set(key, failed)
 }

@@ -38,6 +38,8 @@ func TestCrowdsOfClients(t *testing.T) {
 		"no lifetime":      {slowly(s, with(200)), nil, nil, 20, 2 * s, s},
 		"vetoed":           {slowly(s, with(200, hour)), nil, []httpcache.Option{veto}, 20, 2 * s, s},
 		"always validated": {slowly(s, validating("body")), nil, nil, 20, 3 * s, s},
+		"only for errors":  {slowly(s, with(200)), nil, []httpcache.Option{staleForever}, 20, 2 * s, s},
+		"new each time":    {slowly(s, with(200, `ETag: "ignored"`)), nil, nil, 20, 3 * s, s},
 		"reloaded":         {slowly(s, with(200, hour)), []string{"Cache-Control: no-cache"}, nil, 20, s, s},
 		"long poll":        {slowly(60*s, with(200)), nil, nil, 20, 70 * s, 60 * s},
 	} {
@@ -155,6 +157,26 @@ func TestAnotherDownloadsWhenTheFirstCallerLeaves(t *testing.T) {
 		synctest.Wait()
 		r.crowd()
 		r.wantRequests(2)
+	})
+}
+
+func TestOneFailureCausesNoStampedeAndManyNoQueue(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		failing := slowly(time.Second, with(503))
+		r := memoryTransportRig(t, failing)
+		go r.do("/")
+		synctest.Wait()
+		r.set(slowly(time.Second, with(200, "Cache-Control: max-age=60")))
+		r.crowd()
+		r.wantRequests(2)
+
+		time.Sleep(time.Minute)
+		r.set(failing)
+		r = r.reconfigured(httpcache.WithBase(inMemory{r.origin}), staleForever)
+		if first, second := r.crowd(), r.crowd(); first != 3*time.Second || second != time.Second {
+			t.Errorf("the crowds took %v and %v", first, second)
+		}
 	})
 }
 

@@ -41,7 +41,9 @@ type exchange struct {
 	report  report
 
 	originErr error // the failure that a stale response stands in for
-	deadEnd   bool  // a request that the cache had a part in has failed
+
+	deadEnd      bool // a Transport's GET or HEAD has failed
+	worthWaiting bool // the body on its way spares other requests a download
 }
 
 func (e *engine) begin(req *http.Request) *exchange {

@@ -2,7 +2,6 @@ package httpcache
 
 import (
 	"bytes"
-	"io"
 	"net/http"
 	"sync"
 	"sync/atomic"
@@ -127,7 +126,7 @@ func (b *pacedBody) pull(p []byte) (int, error) {
 	n, err := b.tee.Read(p)
 	b.received.Add(int64(n))
 	if b.tee.sink.missing() == 0 {
-		b.end(err != nil && err != io.EOF)
+		b.end(!b.tee.sink.wasSettled())
 	}
 	return n, err
 }

@@ -34,7 +34,7 @@ func (x *exchange) route() (hops []*http.Response) {
 		if slices.Contains(hops, hop) {
 			break
 		}
-		hops = append(hops, hop)
+		hops = append(hops, hop) //nolint:bodyclose // the client has closed it
 	}
 	slices.Reverse(hops)
 	return hops
@@ -78,7 +78,7 @@ func (x *exchange) keepAsSignpost(r rfc9111.Response) {
 // moveSignposts points the signposts of the route at where it has now ended well.
 // Until then they lead to the last good response.
 func (x *exchange) moveSignposts() {
-	for _, hop := range x.route() {
+	for _, hop := range x.route() { //nolint:bodyclose // the client has closed them
 		if reported(hop, "fwd="+forwardStale) && !reported(hop, "stored") && !reported(hop, "detail=stale-if-error") {
 			x.atHop(hop).moveSignpost(hop)
 		}
@@ -98,7 +98,7 @@ func (x *exchange) moveSignpost(hop *http.Response) {
 // goesInCircles reports whether x.stored is a redirect that the client has
 // followed already, and is back from.
 func (x *exchange) goesInCircles() bool {
-	return x.storedLocation() != "" && slices.ContainsFunc(x.route(), func(hop *http.Response) bool {
+	return x.storedLocation() != "" && slices.ContainsFunc(x.route(), func(hop *http.Response) bool { //nolint:bodyclose // the client has closed them
 		return x.engine.target(hop.Request).key == x.target.key
 	})
 }

@@ -106,7 +106,9 @@ func signing(version *atomic.Int64, fields ...string) http.HandlerFunc {
 
 func TestStoredRedirectToAFailureIsAskedForAgain(t *testing.T) {
 	t.Parallel()
-	for name, opts := range map[string][]httpcache.Option{"plain": nil, "stale-if-error": {staleForever}} {
+	for name, opts := range map[string][]httpcache.Option{
+		"plain": nil, "stale-if-error": {staleForever}, "target never stored": {httpcache.WithTTLFor("/doc/*", httpcache.NoStore)},
+	} {
 		t.Run(name, func(t *testing.T) {
 			var version atomic.Int64
 			r := transportRig(t, signing(&version, hour)).following(opts...)

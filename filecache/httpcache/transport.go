@@ -147,6 +147,7 @@ func (x *exchange) viaCache() (resp *http.Response, err error) {
 		if resp, err = x.send(x.req); err == nil {
 			x.invalidateAfter(resp.StatusCode, resp.Header)
 		}
+		x.deadEnd = (x.isGet() || x.isHead()) && (err != nil || x.failure(resp.StatusCode))
 		return resp, err
 	}
 	if resp = x.cached(); resp == nil {
@@ -183,7 +184,7 @@ func (x *exchange) cached() *http.Response {
 func (x *exchange) fetch(ctx context.Context) (*http.Response, error) {
 	resp, err := x.send(x.outgoing(ctx))
 	if err != nil {
-		if !x.fallsBack(0) {
+		if x.noteUse(0, false); !x.fallsBack(0) {
 			return nil, err
 		}
 		x.originErr = err
@@ -192,7 +193,7 @@ func (x *exchange) fetch(ctx context.Context) (*http.Response, error) {
 	r := x.arrived(resp.StatusCode, resp.Header)
 	if x.revalidated(r) || x.fallsBack(r.Status) {
 		resp.Body.Close()
-		x.noteUse(r.Status, x.report.stored && x.policy.TTL(&x.stored.Response, r.Received) > 0)
+		x.noteUse(r.Status, x.report.stored && x.servesOthers(&x.stored.Response))
 		return x.answer(), nil
 	}
 	length := x.widen(&r, bodyLength(resp))
@@ -201,8 +202,14 @@ func (x *exchange) fetch(ctx context.Context) (*http.Response, error) {
 		x.noteUse(r.Status, false)
 		return resp, nil
 	}
+	// One that must be validated spares a download too, unless it is new each time.
+	x.worthWaiting = x.servesOthers(&r) || r.HasValidator()
+	lasts := x.servesOthers(&r) || r.HasValidator() && x.stored == nil
+	if !x.worthWaiting {
+		x.noteUse(r.Status, false)
+	}
 	s.onEnd = func(stored bool) {
-		x.noteUse(r.Status, stored)
+		x.noteUse(r.Status, stored && lasts)
 		if !x.failure(r.Status) && !redirects(r.Status, r.Header) {
 			x.moveSignposts()
 		}

@@ -95,5 +95,14 @@ func (d *download) copyBySum(ctx context.Context) bool {
 		return false
 	}
 	defer resp.Body.Close()
+	a.countUse(resp.Request)
 	return resp.StatusCode == http.StatusOK && a.save(resp) == nil
+}
+
+// countUse keeps a copy that only its sum vouches for from being evicted as unused.
+// It is found by playback, which need not count as a use.
+func (a *attempt) countUse(req *http.Request) {
+	if a.mode != a.Mode {
+		_, _ = a.transport.Stat(req)
+	}
 }

@@ -20,6 +20,8 @@ import (
 type Job struct {
 	Cache  *filecache.Cache
 	Logger *slog.Logger
+	// Note tells the user of something that is no error.
+	Note func(string)
 
 	URL    *url.URL
 	Header Header
@@ -98,7 +100,9 @@ func (d *download) run(ctx context.Context) error {
 		if !caching {
 			return err
 		}
-		_, afresh = errors.AsType[*SumError](err)
+		if _, afresh = errors.AsType[*SumError](err); afresh {
+			d.Note("the stored copy has another SHA-256, so the file is downloaded again")
+		}
 	}
 	a := d.newAttempt(d.Mode, afresh)
 	err := a.run(ctx)

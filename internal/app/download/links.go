@@ -61,7 +61,10 @@ func (l links) RoundTrip(req *http.Request) (resp *http.Response, err error) {
 	default:
 		resp, err = l.transport.RoundTrip(req)
 	}
-	l.hadHit = l.hadHit || err == nil && isHit(resp)
+	if err == nil && isHit(resp) {
+		l.hadHit = true
+		l.countUse(resp.Request)
+	}
 	return resp, err
 }
 
@@ -75,8 +78,8 @@ func isHit(resp *http.Response) bool {
 func (l links) playBack(req, lasting *http.Request) (*http.Response, error) {
 	resp, err := l.transport.RoundTrip(req)
 	if errors.Is(err, httpcache.ErrNotRecorded) {
-		if _, err := l.transport.Stat(lasting); err == nil {
-			return l.transport.RoundTrip(lasting)
+		if resp, err := l.transport.RoundTrip(lasting); err == nil {
+			return resp, nil
 		}
 	}
 	return resp, err

@@ -2,6 +2,7 @@ package download
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -95,7 +96,7 @@ func (p *parts) open() (e edition, size int64) {
 func (p *parts) read(b []byte) (n int, err error) {
 	p.locked(func() {
 		for len(p.unread) > 0 && n == 0 && err == nil {
-			if n, err = p.unread[0].Read(b); err == io.EOF {
+			if n, err = p.unread[0].Read(b); errors.Is(err, io.EOF) {
 				err, p.unread = p.unread[0].Close(), p.unread[1:]
 			}
 		}

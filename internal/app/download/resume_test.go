@@ -35,8 +35,9 @@ func TestNextRunGoesOn(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			script := file(one, append(fields, hour)...)
 			r := newRig(t, goingDown(script))
-			if broken, _ := errors.AsType[*download.BreakError](r.wantError("/", "broke off")); !broken.Resumable {
-				t.Error("the error does not say that a part was kept")
+			_, err := r.try("/")
+			if broken, ok := errors.AsType[*download.BreakError](err); !ok || !broken.Resumable {
+				t.Errorf("got %v, want a break after which a part was kept", err)
 			}
 			r.wantError("/", "503")
 			r.wantStored("", size/2)

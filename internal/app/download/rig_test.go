@@ -197,6 +197,7 @@ func (r *rig) try(path string, opts ...option) (string, error) {
 	defer out.Close()
 	job := &download.Job{
 		Cache: r.cache, Logger: slog.New(slog.NewTextHandler(r.log, nil)), URL: u, TTL: httpcache.FromHeaders, Timeout: time.Minute, Out: out,
+		Note: func(s string) { r.t.Log(s) },
 		Copy: func(dst *os.File, src io.Reader, _ int64) error {
 			_, err := io.Copy(dst, src)
 			return err
@@ -222,13 +223,12 @@ func (r *rig) want(path, content string, wantSent int, opts ...option) []*http.R
 	return requests
 }
 
-func (r *rig) wantError(path, text string, opts ...option) error {
+func (r *rig) wantError(path, text string, opts ...option) {
 	r.t.Helper()
 	_, err := r.try(path, opts...)
 	if r.take(); !strings.Contains(fmt.Sprint(err), text) {
 		r.t.Fatalf("%s: got %v, want %q", path, err, text)
 	}
-	return err
 }
 
 // stored returns the entries whose keys start with prefix, and their size.

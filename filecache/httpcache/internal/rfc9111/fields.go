@@ -54,15 +54,6 @@ func deltaSeconds(s string) (time.Duration, bool) {
 	return time.Duration(n) * time.Second, ok
 }
 
-func date(h http.Header, name string) (time.Time, bool) {
-	value := h.Get(name)
-	if value == "" {
-		return time.Time{}, false
-	}
-	t, err := http.ParseTime(value)
-	return t, err == nil
-}
-
 // directives is a parsed Cache-Control field: lower-case names and their
 // unquoted arguments. Of a repeated directive the first counts.
 type directives map[string]string

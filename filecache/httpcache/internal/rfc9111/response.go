@@ -32,9 +32,10 @@ type Response struct {
 	Expired bool
 }
 
-// date is when the origin made the response.
+// date is when the origin made the response. The time of arrival stands in for
+// an invalid Date (RFC 9110, section 6.6.1).
 func (r *Response) date() time.Time {
-	if t, ok := date(r.Header, "Date"); ok {
+	if t, ok := parseDate(r.Header.Get("Date"), r.Received); ok {
 		return t
 	}
 	return r.Received.Truncate(time.Second)

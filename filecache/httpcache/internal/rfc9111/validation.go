@@ -32,7 +32,12 @@ func SameRepresentation(stored, update http.Header) bool {
 	}
 	ours, known := date(stored, "Last-Modified")
 	theirs, given := date(update, "Last-Modified")
-	return !known || !given || ours.Equal(theirs)
+	if known && given {
+		return ours.Equal(theirs)
+	}
+	// What is no date can still show a change.
+	before, after := stored.Get("Last-Modified"), update.Get("Last-Modified")
+	return before == "" || after == "" || before == after
 }
 
 // Freshened returns stored with the fields of a 304 applied (section 3.2).
@@ -73,11 +78,11 @@ func NotModified(req http.Header, r *Response) bool {
 	if !ok {
 		return false
 	}
-	modified, ok := date(r.Header, "Last-Modified")
-	if !ok {
-		modified = r.date()
+	if len(r.Header["Last-Modified"]) == 0 {
+		return !r.date().After(since)
 	}
-	return !modified.After(since)
+	modified, ok := date(r.Header, "Last-Modified")
+	return ok && !modified.After(since)
 }
 
 // TrimNotModified removes from h the fields that describe a body, which a 304

@@ -7,8 +7,8 @@
 //
 // In both, a body reaches its reader as it arrives, is never held in memory
 // whole, and is stored only if it was complete. A failure of the cache does not
-// fail a request: it is logged, and the origin answers. Every response gets a
-// Cache-Status field (RFC 9211) that says what the cache did.
+// fail a request: it is logged, and the origin answers. Every response that passes
+// through gets a Cache-Status field (RFC 9211) that says what the cache did.
 //
 // Any number of transports and handlers, in any number of processes, may use
 // one cache. Their keys start with "http ", "recording " and "page ", so a

@@ -36,18 +36,20 @@ import (
 // as Link. A page into which next copies one user's data from elsewhere, such as
 // the context, must say that it is private.
 //
-// For a page with stale-while-revalidate, next also runs in the background, with
-// the context values of a request that has ended. Values that are recycled, as
-// some routers' are, must be set inside the Handler.
+// A Handler may be a router's middleware, and may be built anew for each request.
+// It calls next at most once for a request, and before it returns: under
+// stale-while-revalidate it sends the stale page and then renders the new one. If
+// next writes nothing, nothing is written or stored, and the response is left to
+// the router. A page is stored as fast as it is rendered, however slow its visitor.
 func Handler(c *filecache.Cache, next http.Handler, opts ...Option) http.Handler {
-	return &handler{engine: newEngine(c, true, opts), next: next}
+	return &handler{engine: newEngine(c, true, opts), next: next, site: siteOf(c)}
 }
 
+// A handler keeps nothing from one request to the next; its site does.
 type handler struct {
 	*engine
-	next        http.Handler
-	renders     flights
-	uncacheable keySet // the pages whose last render was of no use to others
+	next http.Handler
+	site site
 }
 
 // A visit is the handling of one request for a page.
@@ -58,13 +60,21 @@ type visit struct {
 	outer  outerFields
 	status int // sent to the client
 
-	flight  *flight  // that this visit leads, if any
-	turn    resource // the lock that a leader takes against other processes
-	release func()   // lets those go who wait for it
+	stale     bool // the stored page answers, but is due for a refresh
+	refresher bool // this visit is to do that, once it has sent the page
+
+	flight  *flight // that this visit leads, if any
+	release func()  // lets those go who wait for it
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	v := h.newVisit(h.begin(r), w)
+	if v.serve(); v.refresher {
+		v.refreshPage()
+	}
+}
+
+func (v *visit) serve() {
 	defer func() {
 		v.close()
 		v.log(v.status, nil)
@@ -73,7 +83,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case v.bypasses():
 		v.pass()
 	case v.hit():
-		v.sendStored(nil)
+		v.sendHit()
 	case rfc9111.OnlyIfCached(v.target.header):
 		v.respond(v.notCached(), nil) //nolint:bodyclose // respond closes it
 	default:
@@ -90,11 +100,9 @@ func (h *handler) newVisit(x *exchange, w http.ResponseWriter) *visit {
 // hit reports whether a stored page answers the request.
 func (v *visit) hit() bool {
 	verdict := v.lookup()
-	if verdict == rfc9111.ServeAndRefresh {
-		h, w := v.h, nowhere{http.Header(v.outer).Clone()}
-		v.refresh(func(x *exchange) { h.newVisit(x, w).render() })
-	}
-	return verdict == rfc9111.Serve || verdict == rfc9111.ServeAndRefresh
+	// A Handler further out wants a new page, not the stale one that it has seen.
+	v.stale = verdict == rfc9111.ServeAndRefresh && !v.nested()
+	return verdict == rfc9111.Serve || v.stale
 }
 
 // flightKey is equal for requests that are likely to be given the same page.
@@ -118,10 +126,12 @@ func (v *visit) wantsWholePage() bool {
 func (v *visit) miss() {
 	patience, cancel := context.WithTimeout(v.req.Context(), renderPatience)
 	defer cancel()
+	// A Handler further out may have the turn to render, and waits for this one.
+	mayWait := v.wantsWholePage() && rfc9111.AcceptsStored(v.target.header) && !v.nested()
 	// A further round is for a page that turned out to vary, or whose first
 	// visitor left before it was complete.
-	for v.wantsWholePage() && rfc9111.AcceptsStored(v.target.header) && !v.h.uncacheable.has(v.flightKey()) {
-		f, leads := v.h.renders.join(v.flightKey())
+	for mayWait && !v.h.site.uncacheable(v.flightKey()) {
+		f, leads := v.h.site.joinRender(v.flightKey())
 		if leads {
 			v.lead(patience, f)
 			return
@@ -134,11 +144,11 @@ func (v *visit) miss() {
 		}
 		if v.hit() {
 			v.report.collapsed = true
-			v.sendStored(nil)
+			v.sendHit()
 			return
 		}
 		if !landed {
-			v.h.uncacheable.set(v.flightKey(), true)
+			v.h.site.setUncacheable(v.flightKey(), true)
 		}
 		if patience.Err() != nil {
 			break
@@ -158,18 +168,13 @@ func (v *visit) lead(patience context.Context, f *flight) {
 		// Unlike a second lookup, Stat does not count as another miss.
 		if _, err := v.cache.Stat(v.target.rootKey()); err == nil && v.hit() {
 			v.release()
-			v.sendStored(nil)
+			v.sendHit()
 			return
 		}
 		v.render()
 	}
-	v.turn = resource{v.cache.Dir(), v.flightKey() + " render"}
-	if outer, ok := v.req.Context().Value(pageKey{}).(*page); ok && outer.turn == v.turn {
-		serve() // A Handler further out has the lock, and waits for this one.
-		return
-	}
 	// Whatever keeps the loader from running, the page is still to be served.
-	_, _ = v.cache.Fetch(patience, v.turn.key, func(_ context.Context, l *filecache.Load) error {
+	_, _ = v.cache.Fetch(patience, v.flightKey()+" render", func(_ context.Context, l *filecache.Load) error {
 		v.release = sync.OnceFunc(func() {
 			l.Skip()
 			f.land()
@@ -182,16 +187,14 @@ func (v *visit) lead(patience context.Context, f *flight) {
 		return
 	}
 	if errors.Is(patience.Err(), context.DeadlineExceeded) {
-		v.h.uncacheable.set(v.flightKey(), true)
+		v.h.site.setUncacheable(v.flightKey(), true)
 	}
 	serve()
 }
 
 // pass runs next for a request that the cache has no part in.
 func (v *visit) pass() {
-	w := &pageWriter{visit: v, bypass: true}
-	v.h.next.ServeHTTP(w, v.req)
-	w.finish()
+	(&pageWriter{visit: v, bypass: true}).run(v.req)
 }
 
 // render runs next, and stores the page if it may.
@@ -204,15 +207,5 @@ func (v *visit) render() {
 		rfc9111.SetValidators(out.Header, nil)
 		w.ownConditions = true
 	}
-	defer func() { w.sink.abandon() }()
-	v.h.next.ServeHTTP(w, out)
-	w.finish()
+	w.run(out)
 }
-
-// nowhere is the client of a background refresh.
-type nowhere struct{ header http.Header }
-
-func (n nowhere) Header() http.Header       { return n.header }
-func (nowhere) Write(p []byte) (int, error) { return len(p), nil }
-func (nowhere) WriteHeader(int)             {}
-func (nowhere) Flush()                      {}

@@ -368,6 +368,7 @@ func TestUpgradePassesThrough(t *testing.T) {
 	r := newRig(t, nil)
 	r.serving(httpcache.Handler(r.cache, http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		if req.Header.Get("Upgrade") == "" {
+			w.WriteHeader(http.StatusOK)
 			return
 		}
 		conn, buffered, err := w.(http.Hijacker).Hijack()

@@ -98,9 +98,10 @@ func TestEntriesLeaveTheDiskWhenUseless(t *testing.T) {
 }
 
 func TestStaleWhileRevalidate(t *testing.T) {
-	timed(t, func(t *testing.T, newRig rigMaker) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
 		script := with(200, "Cache-Control: max-age=10, stale-while-revalidate=60")
-		r := newRig(t, script)
+		r := memoryTransportRig(t, script)
 		r.do("/")
 		time.Sleep(20 * time.Second)
 		proceed := make(chan struct{})
@@ -131,9 +132,9 @@ func TestRefreshesOfManyResponsesAreBounded(t *testing.T) {
 		"large requests fill the queue": {1 << 20, atOnce + 7},
 	} {
 		t.Run(name, func(t *testing.T) {
-			timed(t, func(t *testing.T, newRig rigMaker) {
+			synctest.Test(t, func(t *testing.T) {
 				script := with(200, "Cache-Control: max-age=10, stale-while-revalidate=60")
-				r := newRig(t, script)
+				r := memoryTransportRig(t, script)
 				padding := "X-Padding: " + strings.Repeat("x", c.padding)
 				visitAll := func() {
 					for i := range pages {

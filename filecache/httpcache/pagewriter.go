@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"strings"
 
 	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
@@ -23,7 +24,8 @@ const (
 )
 
 // A pageWriter is the http.ResponseWriter of the wrapped handler. It decides
-// at the final status, and holds nothing back from then on.
+// at the final status. A router may go on using it when the handler has returned,
+// to answer with the handler's error.
 type pageWriter struct {
 	visit  *visit
 	bypass bool   // the cache only watches
@@ -35,10 +37,39 @@ type pageWriter struct {
 
 	course   course
 	sink     *sink
+	relay    *relay      // to the client, while others may be waiting for the page
 	personal http.Header // of a replaced response
+	returned bool        // the handler has
 }
 
-func (w *pageWriter) Header() http.Header { return w.visit.w.Header() }
+// run calls the wrapped handler.
+func (w *pageWriter) run(req *http.Request) {
+	defer func() { // also after a panic, which a router may answer through w
+		w.returned = true
+		w.sink.abandon()
+		_ = w.catchUp() // The client has gone.
+	}()
+	w.visit.h.next.ServeHTTP(w, req)
+	w.finish()
+}
+
+// catchUp waits for the client to take what has been written, and makes that
+// nobody else's wait.
+func (w *pageWriter) catchUp() error {
+	w.visit.release()
+	r := w.relay
+	if w.relay = nil; r == nil {
+		return nil
+	}
+	return r.close()
+}
+
+func (w *pageWriter) Header() http.Header {
+	if w.relay != nil {
+		return w.relay.header
+	}
+	return w.visit.w.Header()
+}
 
 // Unwrap lets an http.ResponseController set deadlines.
 func (w *pageWriter) Unwrap() http.ResponseWriter { return w.visit.w }
@@ -47,6 +78,9 @@ func (w *pageWriter) WriteHeader(status int) {
 	v := w.visit
 	switch {
 	case w.course != undecided:
+		if status >= http.StatusBadRequest && status != v.report.status {
+			w.withdraw() // It has failed, too late to tell the client.
+		}
 	case status < http.StatusOK && status != http.StatusSwitchingProtocols, status > 999:
 		before := w.Header().Clone()
 		v.w.WriteHeader(status)
@@ -55,8 +89,39 @@ func (w *pageWriter) WriteHeader(status int) {
 		w.course, v.report.status = relayed, status
 		v.invalidateAfter(status, w.Header())
 		v.sendHeader(status)
+	case w.returned:
+		w.decideLate(status)
 	default:
 		w.decide(v.arrived(status, w.Header()))
+	}
+}
+
+// decideLate takes the status with which a router answers for a handler that wrote
+// nothing. That response is not stored, but has its effect on the one that is.
+func (w *pageWriter) decideLate(status int) {
+	v := w.visit
+	w.course, v.report.status = relayed, status
+	if v.stored != nil && status >= http.StatusBadRequest {
+		v.lookup() // The visit has closed it.
+		defer v.close()
+		if v.fallsBack(status) {
+			w.course = replaced
+			v.sendStored(canonical(w.Header()).Clone())
+			return
+		}
+		if v.isGet() && rfc9111.Whole(status) && status < http.StatusInternalServerError {
+			v.dropStored()
+		}
+	}
+	v.sendHeader(status)
+}
+
+// withdraw keeps the page out of the cache after all.
+func (w *pageWriter) withdraw() {
+	if w.sink != nil {
+		w.sink.abandon()
+		w.sink.retract()
+		w.settle(false)
 	}
 }
 
@@ -78,9 +143,7 @@ func (w *pageWriter) decide(r rfc9111.Response) {
 		return
 	}
 	w.course = relayed
-	if !left {
-		w.admit(&r)
-	}
+	awaited := !left && w.admit(&r)
 	h := w.Header()
 	if w.sink != nil && v.downstream {
 		v.tellDownstream(h, &r)
@@ -91,30 +154,49 @@ func (w *pageWriter) decide(r rfc9111.Response) {
 		w.course, r.Status = withheld, http.StatusNotModified
 		rfc9111.TrimNotModified(h)
 	}
+	if !awaited {
+		v.release()
+	}
 	v.sendHeader(r.Status)
+	if awaited && w.course == relayed && r.Status != http.StatusNoContent {
+		w.relay = newRelay(v.w)
+	}
 }
 
-func (w *pageWriter) admit(r *rfc9111.Response) {
+// admit begins to store the page, if it may, and reports whether others can use it.
+func (w *pageWriter) admit(r *rfc9111.Response) bool {
 	v := w.visit
 	length, err := strconv.ParseInt(r.Header.Get("Content-Length"), 10, 64)
 	if err != nil || length < 0 {
 		length = -1
 	}
-	if len(r.Header["Trailer"]) == 0 {
+	if !hasTrailer(r.Header) {
 		w.sink = v.admit(r, length)
 	}
 	if w.sink == nil || v.policy.TTL(r, r.Received) <= 0 {
 		w.settle(false)
-		return
+		return false
 	}
 	w.sink.onEnd = w.settle
+	return true
+}
+
+// hasTrailer knows both ways in which a handler can send one.
+func hasTrailer(h http.Header) bool {
+	for name := range h {
+		if name == "Trailer" || strings.HasPrefix(name, http.TrailerPrefix) {
+			return true
+		}
+	}
+	return false
 }
 
 // settle notes whether the page is worth waiting for, and lets those go who do.
 func (w *pageWriter) settle(reusable bool) {
 	v := w.visit
+	// A 304 for the client's own conditions says nothing of the page.
 	if reusable || v.wantsWholePage() && (rfc9111.Whole(v.report.status) || w.ownConditions) {
-		v.h.uncacheable.set(w.key, !reusable)
+		v.h.site.setUncacheable(w.key, !reusable)
 	}
 	v.release()
 }
@@ -125,11 +207,35 @@ func (w *pageWriter) Write(p []byte) (int, error) {
 	if w.course == withheld || w.course == replaced {
 		return len(p), nil
 	}
-	n, err := w.visit.w.Write(p)
+	n, err := w.send(p)
 	if err != nil {
-		w.sink.abandon()
+		w.lose()
 	}
 	return n, err
+}
+
+// send passes p on. Without room for it in the relay, the page goes on at its
+// visitor's pace, and the others render their own.
+func (w *pageWriter) send(p []byte) (int, error) {
+	if w.relay != nil && w.sink.missing() != 0 {
+		err := w.relay.write(p)
+		if err == nil {
+			return len(p), nil
+		} else if !errors.Is(err, errNoBacklog) {
+			return 0, err
+		}
+		w.visit.warn("relay", err)
+	}
+	if err := w.catchUp(); err != nil {
+		return 0, err
+	}
+	return w.visit.w.Write(p)
+}
+
+// lose gives up a page whose client has gone.
+func (w *pageWriter) lose() {
+	w.sink.abandon()
+	w.visit.release()
 }
 
 func (w *pageWriter) Flush() { _ = w.FlushError() }
@@ -142,9 +248,14 @@ func (w *pageWriter) FlushError() error {
 	if f := w.visit.flight; f != nil {
 		f.flush()
 	}
-	err := http.NewResponseController(w.visit.w).Flush()
+	var err error
+	if w.relay != nil {
+		err = w.relay.flush()
+	} else {
+		err = http.NewResponseController(w.visit.w).Flush()
+	}
 	if err != nil && !errors.Is(err, http.ErrNotSupported) {
-		w.sink.abandon()
+		w.lose()
 	}
 	return err
 }
@@ -159,6 +270,11 @@ func (w *pageWriter) CloseNotify() <-chan bool {
 
 func (w *pageWriter) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	v := w.visit
+	if w.relay != nil {
+		if err := w.catchUp(); err != nil {
+			return nil, nil, err
+		}
+	}
 	conn, rw, err := http.NewResponseController(v.w).Hijack()
 	if err == nil {
 		if w.course == undecided {
@@ -166,7 +282,7 @@ func (w *pageWriter) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 		}
 		w.course = hijacked
 		if w.sink.abandon(); !w.bypass {
-			v.h.uncacheable.set(w.key, true)
+			v.h.site.setUncacheable(w.key, true)
 			v.release()
 		}
 	}
@@ -175,11 +291,21 @@ func (w *pageWriter) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 
 // finish is called when the handler has returned.
 func (w *pageWriter) finish() {
-	w.WriteHeader(http.StatusOK)
-	if w.visit.req.Context().Err() == nil { // or the handler may have stopped half way
-		w.sink.finish()
-	}
-	if w.course == replaced {
-		w.visit.sendStored(w.personal)
+	v := w.visit
+	left := v.req.Context().Err() != nil // so the handler may have stopped half way
+	switch {
+	case w.course == undecided && w.bypass:
+		// The server will say 200, unless a router says otherwise.
+		v.invalidateAfter(http.StatusOK, w.Header())
+	case w.course == undecided && !left:
+		w.settle(false)
+	case w.course == replaced:
+		v.sendStored(w.personal)
+	case w.sink != nil:
+		if ttl, _ := w.page.wishes(); forbidsStoring(ttl) || hasTrailer(w.Header()) {
+			w.withdraw()
+		} else if !left {
+			w.sink.finish()
+		}
 	}
 }

@@ -83,22 +83,27 @@ func (r *refreshes) next() {
 
 // refresh runs fetch in the background with a plain GET like the request.
 func (x *exchange) refresh(fetch func(*exchange)) {
+	// Unlike x, this does not keep the stored response in memory while it waits.
+	waiting := x.plainGet()
+	x.refreshes.add(x.slot.key, requestBytes(x.req), func() { waiting.runRefresh(refreshTimeout, fetch) })
+}
+
+// plainGet returns an exchange for runRefresh, which x's client cannot cancel.
+func (x *exchange) plainGet() *exchange {
 	req := x.req.Clone(context.WithoutCancel(x.req.Context()))
 	req.Method, req.Body, req.Header = http.MethodGet, http.NoBody, canonical(req.Header)
 	req.Cancel = nil //nolint:staticcheck // an http.Client with a timeout sets it
 	for _, name := range []string{"Range", "If-Range", "If-None-Match", "If-Modified-Since"} {
 		req.Header.Del(name)
 	}
-	// Unlike x, this does not keep the stored response in memory while it waits.
-	waiting := &exchange{engine: x.engine, req: req, target: x.target}
-	x.refreshes.add(x.slot.key, requestBytes(x.req), func() { waiting.runRefresh(fetch) })
+	return &exchange{engine: x.engine, req: req, target: x.target}
 }
 
-func (x *exchange) runRefresh(fetch func(*exchange)) {
-	ctx, cancel := context.WithTimeout(x.req.Context(), refreshTimeout)
+func (x *exchange) runRefresh(timeout time.Duration, fetch func(*exchange)) {
+	ctx, cancel := context.WithTimeout(x.req.Context(), timeout)
 	defer cancel()
 	defer func() {
-		if p := recover(); p != nil { // No caller or server is there to recover it.
+		if p := recover(); p != nil { // The client has had its response.
 			x.warn("refresh", fmt.Errorf("panic: %v", p))
 		}
 	}()

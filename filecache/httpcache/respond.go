@@ -40,6 +40,9 @@ func (v *visit) respond(resp *http.Response, personal http.Header) {
 	h := v.w.Header()
 	v.outer.overlay(h, resp.Header)
 	copyPersonal(h, personal)
+	if v.refresher && v.req.ProtoMajor == 1 {
+		h.Set("Connection", "close") // or its next request would wait for the refresh
+	}
 	v.sendHeader(resp.StatusCode)
 
 	body := &watchedReader{Reader: resp.Body}

@@ -86,6 +86,13 @@ func publicCalls() []publicCall {
 		{"Get", "", false, false, func(_ X, c C) error { return errOf(c.Get("a")) }},
 		{"Stat", "", false, false, func(_ X, c C) error { return errOf(c.Stat("a")) }},
 		{"Open", "", false, false, func(_ X, c C) error { return errOf(faultStreamOut(c, "a")) }},
+		{"Peek", "", false, false, func(_ X, c C) error {
+			r, err := c.Peek("a")
+			if err != nil {
+				return err
+			}
+			return r.Close()
+		}},
 		{"Pin", "", false, false, func(_ X, c C) error { return closingPin(c.Pin("a")) }},
 		{"FetchFile", "write load", true, true, fetching(fetchPinned)},
 		{"MoveFile", "write", true, false, func(_ X, c C) error {

@@ -43,6 +43,16 @@ func (c *Cache) Open(key string) (*Reader, error) {
 	return c.newReader(id, value), nil
 }
 
+// Peek is [Cache.Open], but counts as no use, hit or miss. So it leads to no change
+// in the cache's directory, not even the rebuilding of a missing index.
+func (c *Cache) Peek(key string) (*Reader, error) {
+	id, value, err := c.openLive(key)
+	if err != nil {
+		return nil, err
+	}
+	return c.newReader(id, value), nil
+}
+
 func (c *Cache) openLive(key string) (entry.ID, *entry.Value, error) {
 	name, err := c.name(key)
 	if err != nil {

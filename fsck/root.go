@@ -88,6 +88,7 @@ func (r *run) checkRoot() error {
 	err = r.list(".", true, func(c child, base string) error {
 		switch {
 		case strings.HasPrefix(base, tree.RootTemp): // The sweep's.
+		case c.info.Mode.IsRegular() && r.engine.Root.OwnsGitFile(base):
 		case c.info.Mode.IsRegular() && isRootFile(base):
 			r.checkMode(c)
 		case c.info.Mode.IsDir() && slices.Contains(tree.Dirs, base):

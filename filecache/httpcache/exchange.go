@@ -21,7 +21,7 @@ type engine struct {
 }
 
 func newEngine(c *filecache.Cache, shared bool, opts []Option) *engine {
-	return &engine{config: newConfig(opts), store: store{c}, policy: rfc9111.Cache{Shared: shared}}
+	return &engine{config: newConfig(opts), store: store{cache: c}, policy: rfc9111.Cache{Shared: shared}}
 }
 
 // An exchange is the handling of one request. Its steps are lookup, outgoing,
@@ -33,6 +33,8 @@ type exchange struct {
 	forced time.Duration // the lifetime that options or Keep impose, or FromHeaders
 	tags   []string
 	start  time.Time
+
+	playing bool // back, which must leave a checkout as it is
 
 	stored  *entry // the response found, if any
 	slot    slot   // where lookup expected it
@@ -98,7 +100,7 @@ const (
 // miss is no error.
 func (x *exchange) load(n need) (err error) {
 	x.stored.close()
-	if x.stored, x.slot, err = x.find(&x.target); x.stored == nil {
+	if x.stored, x.slot, err = (store{x.cache, x.playing}).find(&x.target); x.stored == nil {
 		return err
 	}
 	e := x.stored

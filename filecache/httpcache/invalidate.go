@@ -67,7 +67,7 @@ func InvalidateTag(ctx context.Context, c *filecache.Cache, tag string) error {
 	if tag == "" {
 		return errors.New("httpcache: invalidate: the tag is empty")
 	}
-	store{c}.spoilTag(tag)
+	store{cache: c}.spoilTag(tag)
 	if _, err := c.DeleteAll(ctx, filecache.Query{Prefix: pagePrefix, Tag: tag}); err != nil {
 		return fmt.Errorf("httpcache: invalidate tag %q: %w", tag, err)
 	}

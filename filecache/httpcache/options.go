@@ -42,6 +42,8 @@ type config struct {
 	base        http.RoundTripper
 	files       fs.FS
 	mode        Mode
+	sequence    *sequence
+	scrub       func(*http.Response, []byte) []byte
 	rules       []rule
 	ttl         time.Duration
 	defaultTTL  time.Duration

@@ -11,7 +11,7 @@ import (
 
 func TestALongRenderRemembersFewInvalidatedTags(t *testing.T) {
 	const tagSize = 255
-	s := store{cachetest.Open(t)}
+	s := store{cache: cachetest.Open(t)}
 	p := s.await("stream")
 	defer p.done()
 	var tag string

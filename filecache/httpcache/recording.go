@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
 )
 
@@ -37,15 +38,16 @@ func (x *exchange) viaRecordings(mode Mode) (*http.Response, error) {
 	}
 
 	x.report.forward = forwardRequest
-	if mode != Record {
-		if x.warn("read", x.load(wholeBody)); x.stored != nil {
+	if x.playing = mode != Record; x.playing {
+		err = x.loadRecording(mode)
+		if x.warn("read", err); x.stored != nil {
 			closeBody(out)
 			return x.replay(), nil
 		}
 		x.report.forward = forwardURIMiss
 	}
 	if mode != Playback {
-		return x.record(out)
+		return x.record(out, mode)
 	}
 	x.target.key = cachedKey
 	if resp := x.offline(out, sum == ""); resp != nil {
@@ -53,6 +55,9 @@ func (x *exchange) viaRecordings(mode Mode) (*http.Response, error) {
 	}
 	if len(x.target.creds) > 0 {
 		request += " and these credentials"
+	}
+	if errors.Is(err, filecache.ErrCorrupt) {
+		request += " (its file is damaged, as when git has converted its line endings)"
 	}
 	return nil, fmt.Errorf("%w of %s: run once with %s=%s to make it", ErrNotRecorded, request, modeVariable, PlaybackOrRecord)
 }
@@ -91,18 +96,42 @@ func (x *exchange) offline(out *http.Request, bodiless bool) *http.Response {
 	return nil
 }
 
-func (x *exchange) record(out *http.Request) (*http.Response, error) {
+func (x *exchange) record(out *http.Request, mode Mode) (*http.Response, error) {
 	x.depart()
 	resp, err := x.send(out)
 	if err != nil || resp.StatusCode < http.StatusOK || forbidsStoring(x.forced) {
 		return resp, err
 	}
 	r := x.arrived(resp.StatusCode, resp.Header)
-	f, _ := x.file(r, x.target.slot(rfc9111.Vary(r.Header)))
-	f.expires = time.Time{}
-	s, err := x.newSink(f, bodyLength(resp))
-	x.warn("record", err)
-	x.report.stored, x.report.detail = s != nil, Record.String()
-	tee(resp, s, recordingPatience)
+	if err := x.canScrub(resp, r.Header); err != nil {
+		resp.Body.Close()
+		return nil, err
+	}
+	t := x.newTake(mode, rfc9111.Vary(r.Header))
+	x.report.detail = Record.String()
+	if x.scrub != nil {
+		x.report.stored = true
+		x.recordScrubbed(resp, r, t)
+		return resp, nil
+	}
+	s := x.recordingSink(r, t, bodyLength(resp))
+	x.report.stored = s != nil
+	if tee(resp, s, recordingPatience); s.missing() != 0 {
+		resp.Body = takeBody{resp.Body, t}
+	}
 	return resp, nil
+}
+
+// recordingSink returns the sink for the body of r, or nil if the cache refuses it.
+func (x *exchange) recordingSink(r rfc9111.Response, t *take, length int64) *sink {
+	f, _ := x.file(r, t.slot)
+	f.expires = time.Time{}
+	s, err := x.newSink(f, length)
+	if x.warn("record", err); s == nil {
+		t.end(false)
+		return nil
+	}
+	s.onEnd = t.end
+	x.warn("record", writeGitFiles(x.cache.Dir()))
+	return s
 }

@@ -40,7 +40,10 @@ const (
 // displace a response for everyone else. Each variant is an entry of its own
 // that names its directory's generation: removing the directory orphans all of
 // them at one stroke.
-type store struct{ cache *filecache.Cache }
+type store struct {
+	cache *filecache.Cache
+	peek  bool // reads count for nothing, and so change no file
+}
 
 // A slot is the place of one response.
 type slot struct {
@@ -107,7 +110,11 @@ func (e *entry) verifyPart(start, length int64) error {
 
 // open returns nil and no error for a key that is absent or has expired.
 func (s store) open(key string) (*entry, error) {
-	file, err := s.cache.Open(key)
+	open := s.cache.Open
+	if s.peek {
+		open = s.cache.Peek
+	}
+	file, err := open(key)
 	if err != nil {
 		return nil, unlessAbsent(err)
 	}

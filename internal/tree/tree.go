@@ -57,6 +57,10 @@ const (
 	TagMark = "# This directory is a cache made by fcache."
 )
 
+// GitFiles are in the root of a cache of HTTP recordings. They are fcache's if they
+// have TagMark, and else litter.
+var GitFiles = []string{".gitattributes", ".gitignore"}
+
 // Journal returns the file that holds the journal's segment seq.
 func Journal(seq int64) string {
 	if seq&1 == 0 {

@@ -72,6 +72,7 @@ func (r *Root) removeContents() error {
 		r.removeFiles(tree.Index, func(name string) bool { return tree.IsIndexFile(path.Join(tree.Index, name)) }),
 		r.removeLocks(tree.KeyLocks),
 		r.removeLocks(tree.Locks),
+		r.removeFiles(".", r.OwnsGitFile),
 		r.removeFiles(".", func(name string) bool {
 			name, ok := strings.CutPrefix(name, tree.RootTemp)
 			return ok && isTemp(name)

@@ -132,8 +132,15 @@ func (r *Root) hasOwnDatabase() bool {
 func (r *Root) bareJournal() journal.Files { return journal.Files{Dir: fsys.Dir{FS: r.FS}} }
 
 // HasTag reports whether the root has the tag file that fcache writes.
-func (r *Root) HasTag() bool {
-	text, _, err := fsys.ReadFile(r.FS, tree.Tag, maxSettings)
+func (r *Root) HasTag() bool { return r.marked(tree.Tag) }
+
+// OwnsGitFile reports whether name is a file that fcache wrote for git.
+func (r *Root) OwnsGitFile(name string) bool {
+	return slices.Contains(tree.GitFiles, name) && r.marked(name)
+}
+
+func (r *Root) marked(name string) bool {
+	text, _, err := fsys.ReadFile(r.FS, name, maxSettings)
 	return err == nil && bytes.Contains(text, []byte(tree.TagMark))
 }
 

@@ -90,6 +90,21 @@ func TestRefreshHasItsOwnRequest(t *testing.T) {
 	})
 }
 
+func TestRefreshIsAPlainGet(t *testing.T) {
+	everywhere(t, func(_ *testing.T, s *site) {
+		s.start(saying("first", stale))
+		s.want("GET /a/1", 200, "first 1.")
+		s.set(saying("second", stale))
+		s.want("GET /a/1", 206, "fi", "Range", "bytes=0-1")
+		s.settle()
+		s.set(saying("third", fresh))
+		s.want("GET /a/1", 304, "", "If-None-Match", "*")
+		s.settle()
+		s.want("GET /a/1", 200, "third 1.")
+		s.wantRenders(3)
+	})
+}
+
 func TestRefreshOverHTTP2(t *testing.T) {
 	everywhere(t, func(t *testing.T, s *site) {
 		s.http2 = true

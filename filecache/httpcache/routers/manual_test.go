@@ -28,12 +28,12 @@ func TestManualHasTheFunctionsThatAreTested(t *testing.T) {
 
 func wrapMiddleware(e *gin.Engine, m func(http.Handler) http.Handler) gin.HandlerFunc {
 	return func(c *gin.Context) {
-		outer := c.Writer
+		outer, status := c.Writer, c.Writer.Status()
 		defer func() { c.Writer = outer }()
 		m(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			c.Request, c.Writer = r, gin.CreateTestContextOnly(w, e).Writer // gin's writer, on w
-			c.Status(outer.Status())
-			if c.Next(); c.Writer.Status() != outer.Status() {
+			c.Status(status)
+			if c.Next(); c.Writer.Status() != status {
 				c.Writer.WriteHeaderNow()
 			}
 		})).ServeHTTP(outer, c.Request)

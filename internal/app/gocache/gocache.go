@@ -20,8 +20,12 @@ import (
 	"github.com/fcache/fcache/filecache"
 )
 
-// maxBusy requests are worked on at once, which hides the waits of a slow volume.
-const maxBusy = 16
+const (
+	// maxBusy requests are worked on at once, which hides the waits of a slow volume.
+	maxBusy = 16
+	// quickGet is how long a get may take for the next to be done in line.
+	quickGet = time.Millisecond
+)
 
 // Server answers one go command.
 type Server struct {
@@ -31,6 +35,7 @@ type Server struct {
 	Paths Paths
 
 	stuck atomic.Bool // a write has timed out
+	slow  atomic.Bool // the last get was
 
 	mu       sync.Mutex // guards the rest
 	out      *json.Encoder
@@ -76,7 +81,7 @@ func (s *Server) dispatch(in *requests, busy *errgroup.Group) (req request, err 
 			return errors.Join(failed, bad)
 		}
 		answer := func() error { return s.send(s.answer(req, body)) }
-		if req.Command == get && !in.waiting() { // Waking another thread would cost as much as the work.
+		if req.Command == get && !s.slow.Load() { // Waking another thread would cost as much as the work.
 			err = answer()
 		} else {
 			busy.Go(answer)
@@ -104,7 +109,9 @@ func (s *Server) answer(req request, body func(io.Writer) error) (r response) {
 	case len(req.ActionID) == 0:
 		err = errors.New("the request has no ActionID")
 	case req.Command == get:
+		began := time.Now()
 		r = s.get(key)
+		s.slow.Store(time.Since(began) > quickGet)
 	default:
 		r, err = s.put(key, &o)
 	}

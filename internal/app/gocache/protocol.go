@@ -65,9 +65,6 @@ func (r *requests) next() (req request, err error) {
 	return req, nil
 }
 
-// waiting reports whether another request has come already.
-func (r *requests) waiting() bool { return r.in.Buffered() > len("\n") }
-
 // body decodes the JSON string that follows a request, of size bytes, to w. It reads
 // all of it even if w fails, and fails with bad if the requests cannot go on.
 func (r *requests) body(size int64, w io.Writer) (failed, bad error) {

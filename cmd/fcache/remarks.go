@@ -47,6 +47,8 @@ func (a *app) parseFlags(flags *pflag.FlagSet, words []string) error {
 			a.remarkf("%s is taken as the value of --%s, which has no other", value, f.Name)
 		case isExpiry && expiry.surprise() != "":
 			a.remarkf("--%s %s %s", f.Name, value, expiry.surprise())
+		case f.Name == "tag" && isList && strings.Contains(value, ","):
+			a.remarkf("--tag %q is one tag; for several, repeat the flag", value)
 		case (f.Name == "dir" || f.Name == "output") && !isList && looksUnexpanded(value):
 			a.remarkf("--%s takes one name, so %q is taken as it stands", f.Name, value)
 		}
@@ -100,11 +102,19 @@ func refuseStrayFiles(flags *pflag.FlagSet, words, program []string) error {
 	if name, value, joined := strings.Cut(first, "="); flag == nil && joined {
 		flag, first = awaitingValue(flags, name), value
 	}
-	if flag == nil || !names.Exists(first) || !slices.Contains([]string{"watch", "exclude", "output"}, flag.Name) {
+	if flag == nil || !slices.Contains([]string{"watch", "exclude", "output"}, flag.Name) {
 		return nil
 	}
+	// With a "--" further on, it takes little: the program looks like the flag's value, or that like a pattern.
+	alike := filepath.Dir(first) == filepath.Dir(program[0]) && filepath.Ext(first) == filepath.Ext(program[0]) &&
+		strings.HasPrefix(first, "./") == strings.HasPrefix(program[0], "./")
+	unexpanded := names.IsPattern(first) && len(names.Files(first)[0].Paths) == 0
 	n := slices.IndexFunc(program, func(word string) bool { return !names.Exists(word) })
-	if n < 0 || !startsAProgram(flags, program[n:]) && !areAllOfAKind(append([]string{first}, program[:n]...)) {
+	switch {
+	case n < 0:
+		return nil
+	case slices.Contains(program, "--") && (alike || unexpanded), startsAProgram(flags, program[n:]):
+	case !areAllOfAKind(append([]string{first}, program[:n]...)):
 		return nil
 	}
 	return usagef("%q may be one more file for --%s, or the program: put the pattern in quotes, or -- before the program", program[0], flag.Name)

@@ -363,7 +363,7 @@ func TestRunWaitsNoLongerThanTheLockTimeout(t *testing.T) {
 	first := b.start(nil, script)
 	first.await("early")
 	for i, timeout := range []string{"0", "50ms"} {
-		b.start(nil, script, "--lock-timeout", timeout).want("fcache: another call is still running this command; running it here too\ndone\n", 2+i)
+		b.start(nil, script, "--force", "--lock-timeout", timeout).want("fcache: another call is still running this command; running it here too\ndone\n", 2+i)
 	}
 	b.write("open", "")
 	first.want("done\n", 3)
@@ -398,5 +398,15 @@ func TestRunPutsBackOnlyWhatIsNamed(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestRunPassesOnOtherSignals(t *testing.T) {
+	b := newRunBench(t)
+	call := b.start(nil, "trap 'touch open' USR1; echo ready; "+runGate)
+	call.await("ready")
+	b.must(call.cmd.Process.Signal(syscall.SIGUSR1))
+	if call.want("", 1); len(b.entries()) != 1 {
+		t.Error("the run was not stored")
 	}
 }

@@ -7,12 +7,18 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"sync"
+	"syscall"
+
+	"github.com/fcache/fcache/internal/app/interrupt"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // An execution is what a recorded run showed, besides how it ended.
 type execution struct {
 	frames    int64 // bytes of recorded output
 	recordErr error
+	cut       bool  // short, as its reader left
 	offered   bool  // there was input from the start
 	took      int64 // bytes of it
 	answered  bool  // it read the terminal
@@ -23,7 +29,7 @@ func (j *job) runAlone() (err error) {
 	stdin := os.Stdin
 	if j.NoStdin {
 		stdin = nil
-	} else if j.input != nil && j.input.stream != nil && j.input.lost(0) { // Some of it is here by now.
+	} else if j.input != nil && j.input.lost(0) { // Some of it is here by now.
 		f, err := startFeeding(j.input)
 		if err != nil {
 			return err
@@ -36,8 +42,8 @@ func (j *job) runAlone() (err error) {
 }
 
 // execute runs the command, shows its output and records it.
-func (j *job) execute(record io.Writer) (e execution, err error) {
-	r := &recorder{record: bufio.NewWriterSize(record, 64<<10)}
+func (j *job) execute(record io.Writer, stalled func()) (e execution, err error) {
+	r := &recorder{record: bufio.NewWriterSize(record, 64<<10), stalled: sync.OnceFunc(stalled)}
 	for i, target := range []*os.File{os.Stdout, os.Stderr} {
 		p := &pipe{target: target, out: r.stream(stdoutStream+byte(i), target)}
 		if p.r, p.w, err = os.Pipe(); err != nil {
@@ -72,5 +78,10 @@ func (j *job) execute(record io.Writer) (e execution, err error) {
 	})
 	finish()
 	e.frames, e.recordErr = r.size, r.record.Flush()
-	return e, cmp.Or(err, r.outputErr)
+	if e.cut = fsys.BrokenPipe(r.outputErr); !e.cut {
+		err = cmp.Or(err, r.outputErr)
+	} else if j.end.status == interrupt.Status(syscall.SIGPIPE) {
+		j.end.status = 0
+	}
+	return e, err
 }

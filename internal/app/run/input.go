@@ -201,10 +201,9 @@ func (in *input) snapshot() (*os.File, error) {
 	return f, nil
 }
 
-// lost reports whether some of a stream is gone for whoever reads it next, though the
-// command took none.
+// lost reports whether more of a stream is gone for whoever reads it next than the command took.
 func (in *input) lost(took int64) bool {
-	return took == 0 && in.stream != nil && (in.taken > 0 || len(in.ahead) > 0 && !in.stream.leaves())
+	return in.stream != nil && (in.stream.leaves() && in.taken > took || !in.stream.leaves() && took == 0 && in.size() > 0)
 }
 
 func (in *input) close() {

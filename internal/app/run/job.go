@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // Input is part of the key, but the command may not want it, and a pipe may be slow,
@@ -132,12 +133,13 @@ func (j *job) attempt(ctx context.Context) error {
 	var outcome filecache.FetchResult
 	var unstored error // why the run is not stored, if the user should know
 	record, err := j.cache.FetchReader(turn.ctx, j.key(j.inputID), func(_ context.Context, l *filecache.Load) (err error) {
+		defer l.Skip() // The load is only the turn.
 		if err := turn.stop(); err != nil || turn.needless {
 			return err
 		} else if turn.waited && j.input != nil && j.inputID != anyInput && (j.has(anyInput) || j.input.open() && j.has(readsInput)) {
 			return errAgain // The other call has found out what the command does with its input.
 		}
-		unstored, err = j.runAndStore(ctx, l)
+		unstored, err = j.runAndStore(ctx, l.Skip) // The reader may be waiting for those who wait here.
 		return err
 	}, filecache.Validate(j.acceptable), filecache.WaitIf(turn.wait), filecache.Result(&outcome), filecache.Tags(j.Tags...))
 	if err == nil {
@@ -147,9 +149,6 @@ func (j *job) attempt(ctx context.Context) error {
 		return err
 	} else if outcome.Hit {
 		return j.replay(ctx, record)
-	}
-	if j.storedAs == j.key(j.inputID) {
-		unstored = cmp.Or(unstored, outcome.StoreErr)
 	}
 	if unstored != nil && !errors.Is(unstored, filecache.ErrReadOnly) {
 		j.Notef("the output was not stored: %s", j.Explain(unstored))
@@ -182,6 +181,10 @@ func (j *job) replay(ctx context.Context, record *filecache.Reader) error {
 	}
 	if j.end.status = t.status; j.input != nil {
 		j.input.takeUpTo(t.took)
+		j.remarkOnInput(t.took)
 	}
-	return replay(ctx, frames, os.Stdout, os.Stderr)
+	if err := replay(ctx, frames, os.Stdout, os.Stderr); !fsys.BrokenPipe(err) {
+		return err
+	}
+	return nil
 }

@@ -126,7 +126,7 @@ func (j *job) bookKey(kind, call string) string {
 	return kind + "/" + d.String()
 }
 
-// pipeArgument returns a path in args that names a pipe, as a shell's <(...)
+// pipeArgument returns a path in args that names a pipe or a descriptor, as a shell's <(...)
 // does. Such a command has input that cannot be made part of its key.
 func pipeArgument(args []string) (path string, found bool) {
 	descriptor := regexp.MustCompile(`/(dev|proc/self)/fd/\d+`) // here, so that other commands start without it
@@ -135,7 +135,7 @@ func pipeArgument(args []string) (path string, found bool) {
 			if isStandardStream(path) {
 				continue
 			}
-			if info, err := os.Stat(path); err == nil && info.Mode()&fs.ModeNamedPipe != 0 {
+			if info, err := os.Stat(path); err == nil && (info.Mode()&fs.ModeNamedPipe != 0 || descriptor.FindString(path) == path) {
 				return path, true
 			}
 		}

@@ -10,11 +10,26 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/fcache/fcache/internal/app/interrupt"
 )
 
 // passedSignals are passed on to the command.
 var passedSignals = []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT}
+
+// otherSignals are too, but are no interrupt.
+var otherSignals = []os.Signal{syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM}
+
+// fromKeyboard reports whether a signal is likely the terminal's, which the command has had too.
+func fromKeyboard(sig os.Signal) bool {
+	return (sig == syscall.SIGINT || sig == syscall.SIGQUIT) && (inForeground(syscall.Stdin) || inForeground(syscall.Stderr))
+}
+
+func inForeground(terminal int) bool {
+	group, err := unix.IoctlGetInt(terminal, unix.TIOCGPGRP)
+	return err == nil && group == syscall.Getpgrp()
+}
 
 func processStatus(state *os.ProcessState) (status int, killed bool) {
 	if wait, ok := state.Sys().(syscall.WaitStatus); ok && wait.Signaled() {

@@ -14,6 +14,10 @@ import (
 // passedSignals mark a run as interrupted. The console gives them to the command itself.
 var passedSignals = []os.Signal{os.Interrupt, syscall.SIGTERM}
 
+var otherSignals []os.Signal
+
+func fromKeyboard(os.Signal) bool { return true }
+
 func processStatus(state *os.ProcessState) (status int, killed bool) {
 	status = state.ExitCode()
 	return status, windows.NTStatus(status) == windows.STATUS_CONTROL_C_EXIT

@@ -21,6 +21,7 @@ import (
 const (
 	outputLine = "%c %o %d %q\n"
 	kindFile   = 'f'
+	kindKept   = 'k' // a file that the run left as it was, which may be the user's own
 	kindDir    = 'd'
 	kindLink   = 'l'
 )
@@ -28,6 +29,7 @@ const (
 type output struct {
 	name string
 	fsys.Info
+	kept bool
 }
 
 // outputsOf is what one word of --output stands for. A directory comes before what is in it.
@@ -57,7 +59,7 @@ func (j *job) findOutputs(ctx context.Context) (found []outputsOf, err error) {
 					return fs.SkipDir
 				}
 				file := fsys.Describe(info)
-				of.files, newest = append(of.files, output{filepath.ToSlash(path), file}), max(newest, file.ChangeTime)
+				of.files, newest = append(of.files, output{name: filepath.ToSlash(path), Info: file}), max(newest, file.ChangeTime)
 				return nil
 			}); err != nil {
 				return nil, fmt.Errorf("--output: %w", err)
@@ -83,10 +85,13 @@ func (j *job) madeOutputs(ctx context.Context, before []outputsOf) (made []outpu
 		if len(of.files) == 0 {
 			return nil, fmt.Errorf("the command did not make --output %q", of.word)
 		} else if !slices.ContainsFunc(of.files, func(file output) bool { return !old[file] }) {
+			if of.files[0].Mode&fs.ModeSymlink != 0 {
+				return nil, fmt.Errorf("--output %q is a link, which is not followed: name its target", of.word)
+			}
 			return nil, fmt.Errorf("the command left --output %q as it was", of.word)
 		}
 		for _, file := range of.files {
-			if !listed[file.name] {
+			if file.kept = old[file]; !listed[file.name] {
 				made, listed[file.name] = append(made, file), true
 			}
 		}
@@ -123,7 +128,11 @@ func writeOutput(ctx context.Context, w io.Writer, file output) error {
 		return err
 	}
 	defer f.Close()
-	if err := line(kindFile, file.Size, ""); err != nil {
+	kind := kindFile
+	if file.kept {
+		kind = kindKept
+	}
+	if err := line(kind, file.Size, ""); err != nil {
 		return err
 	}
 	_, err = io.CopyN(w, untilDone{ctx, f}, file.Size)

@@ -7,7 +7,6 @@ import (
 	"os/signal"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/fcache/fcache/internal/app/interrupt"
 )
@@ -22,7 +21,7 @@ type ending struct {
 func splitAssignments(args []string) (assignments, rest []string) {
 	n := slices.IndexFunc(args, func(arg string) bool {
 		name, _, found := strings.Cut(arg, "=")
-		return !found || name == "" || strings.ContainsFunc(name, func(r rune) bool { return r != '_' && !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+		return !found || name == "" || strings.ContainsAny(name, `/\ `)
 	})
 	return args[:max(n, 0)], args[max(n, 0):]
 }
@@ -53,6 +52,9 @@ func start(args []string, stdin, stdout, stderr *os.File) (cmd *exec.Cmd, err er
 func await(interrupts *interrupt.Watcher, start func() (*exec.Cmd, error)) (end ending, err error) {
 	signals := make(chan os.Signal, len(passedSignals))
 	interrupt.Catch(passedSignals, signals)
+	others := make(chan os.Signal, len(otherSignals))
+	interrupt.Catch(otherSignals, others)
+	defer signal.Stop(others)
 	defer func() {
 		// Ctrl-C reaches both processes, and the command may be the quicker.
 		signal.Stop(signals)
@@ -71,8 +73,11 @@ func await(interrupts *interrupt.Watcher, start func() (*exec.Cmd, error)) (end 
 	for {
 		select {
 		case received := <-signals:
-			end.interrupted = true
-			_ = cmd.Process.Signal(received) // it may have ended already
+			if end.interrupted = true; !fromKeyboard(received) {
+				_ = cmd.Process.Signal(received) // it may have ended already
+			}
+		case received := <-others:
+			_ = cmd.Process.Signal(received) // likewise
 		case err := <-exited:
 			if cmd.ProcessState == nil {
 				return end, err

@@ -55,12 +55,16 @@ const (
 	unheardBytes = 32 << 20
 )
 
+// stallTime is how long a reader may hold up a write before others stop waiting for the run.
+const stallTime = time.Second
+
 // A recorder passes a command's output on as it comes and records it.
 type recorder struct {
 	mu        sync.Mutex // makes the recorded order the order that was shown
 	record    *bufio.Writer
 	size      int64
-	outputErr error // the first failure that the command was told of
+	outputErr error  // the first failure that the command was told of
+	stalled   func() // has its effect once
 
 	readerLeft time.Time
 	unheard    int
@@ -84,7 +88,11 @@ func (s recordedStream) Write(p []byte) (int, error) {
 	_, _ = s.record.Write(binary.BigEndian.AppendUint32([]byte{s.number}, uint32(len(p))))
 	_, _ = s.record.Write(p)
 	s.size += int64(frameHeader + len(p))
+	stall := time.AfterFunc(stallTime, s.stalled)
 	n, err := s.out.Write(p)
+	if !stall.Stop() {
+		s.stalled() // It returns once the timer's call has.
+	}
 	if fsys.BrokenPipe(err) {
 		s.readerLeft, s.unheard = cmp.Or(s.readerLeft, time.Now()), s.unheard+len(p)
 		if time.Since(s.readerLeft) < unheardTime && s.unheard < unheardBytes {

@@ -20,7 +20,7 @@ func TestStoredFormIsFrozen(t *testing.T) {
 		t.Errorf("the metadata is %q", got)
 	}
 	var record, shown bytes.Buffer
-	r := &recorder{record: bufio.NewWriter(&record)}
+	r := &recorder{record: bufio.NewWriter(&record), stalled: func() {}}
 	stdout, stderr := r.stream(stdoutStream, &shown), r.stream(stderrStream, &shown)
 	for i, w := range []io.Writer{stdout, stderr, stdout} {
 		if _, err := w.Write([]byte("abc")[i:]); err != nil {

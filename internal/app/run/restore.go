@@ -3,6 +3,7 @@ package run
 import (
 	"bufio"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -31,6 +32,7 @@ type restorer struct {
 
 func (j *job) restore(ctx context.Context, stored io.Reader) (err error) {
 	s := restorer{names.Readings(j.Output...), j.Sync, map[string]fs.FileMode{}}
+	listed := map[string]bool{}
 	defer func() {
 		for _, dir := range slices.Backward(slices.Sorted(maps.Keys(s.dirs))) {
 			err = errors.Join(err, fsys.IgnoreRefusal(os.Chmod(dir, s.dirs[dir])))
@@ -40,6 +42,7 @@ func (j *job) restore(ctx context.Context, stored io.Reader) (err error) {
 	for first := true; ; first = false {
 		line, err := r.ReadSlice('\n')
 		if errors.Is(err, io.EOF) && len(line) == 0 && !first {
+			j.remarkOnStrays(listed)
 			return nil
 		}
 		var kind rune
@@ -51,6 +54,23 @@ func (j *job) restore(ctx context.Context, stored io.Reader) (err error) {
 			return err
 		} else if err := s.put(kind, file, r); err != nil {
 			return err
+		}
+		listed[file.name] = true
+	}
+}
+
+// remarkOnStrays is about files in the directories that were put back, which the command might have removed.
+func (j *job) remarkOnStrays(listed map[string]bool) {
+	for _, dir := range slices.Sorted(maps.Keys(listed)) {
+		if !isRealDir(dir) {
+			continue
+		}
+		found, _ := os.ReadDir(dir) // Then nothing is said.
+		for _, f := range found {
+			if name := path.Join(dir, f.Name()); !listed[name] && realPath(name) != j.cache.Dir() {
+				j.Notef("%q is not of the stored run, and stays; remove --output beforehand for an exact copy", name)
+				return
+			}
 		}
 	}
 }
@@ -93,7 +113,12 @@ func (s *restorer) put(kind rune, file output, content io.Reader) (err error) {
 		if _, err = io.ReadFull(content, target); err == nil {
 			err = os.Symlink(string(target), temp)
 		}
-	case kind == kindFile:
+	case kind == kindKept && names.Exists(file.name):
+		return compare(file, content)
+	case kind == kindFile || kind == kindKept:
+		if info, err := os.Lstat(file.name); err == nil && !info.Mode().IsRegular() {
+			return fmt.Errorf("%q is no regular file now", file.name)
+		}
 		err = s.write(temp, file, content)
 	default:
 		return fmt.Errorf("the entry has %q as an unknown kind of file", file.name)
@@ -105,6 +130,20 @@ func (s *restorer) put(kind rune, file output, content io.Reader) (err error) {
 		_ = os.Remove(temp) // It may never have been made.
 	}
 	return err
+}
+
+// compare fails unless a file has the stored bytes.
+func compare(file output, content io.Reader) error {
+	stored := sha256.New()
+	if _, err := io.CopyN(stored, content, file.Size); err != nil {
+		return err
+	}
+	if info, err := os.Lstat(file.name); err == nil && info.Mode().IsRegular() && info.Size() == file.Size {
+		if now, err := sumFile(context.Background(), file.name, nil); err != nil || now == sum(stored.Sum(nil)) {
+			return err
+		}
+	}
+	return fmt.Errorf("%q has changed, and the command did not make it", file.name)
 }
 
 func (s *restorer) write(temp string, file output, content io.Reader) error {

@@ -62,8 +62,7 @@ func Do(host Host, command Command) (status int, err error) {
 			err = j.answer(j.Interrupts.Context())
 		}
 		if j.ran && err != nil {
-			j.Notef("the output was not stored: %s", j.Explain(err))
-			return j.end.status, nil
+			return j.end.status, nil // Only the end of its turn has failed.
 		} else if !errors.Is(err, errNoDir) && !errors.Is(err, errNoSpool) {
 			return j.end.status, err
 		}
@@ -87,7 +86,7 @@ var errOff = errors.New("caching is turned off")
 // open returns what keeps this call from being cached, if anything does.
 func (j *job) open() (err error) {
 	if path, piped := pipeArgument(j.Args); piped {
-		return fmt.Errorf("%q is a pipe, which cannot be part of the key; use standard input, or a file and --watch", path)
+		return fmt.Errorf("%q is a pipe or a descriptor, which cannot be part of the key; use standard input, or a file and --watch", path)
 	}
 	var opts []filecache.Option
 	if j.Forget {

@@ -10,33 +10,35 @@ import (
 	"github.com/fcache/fcache/internal/entry"
 )
 
-var errAnswered = errors.New("the command read from the terminal, and may be given another answer next time")
+var (
+	errAnswered = errors.New("the command read from the terminal, and may be given another answer next time")
+	errChanged  = errors.New("a watched file or the input changed while the command ran")
+)
 
-// runAndStore runs the command in the turn of a load. All that is stored is so before the turn
-// ends, for the calls that wait. unstored is a failure that the user should hear of.
-func (j *job) runAndStore(ctx context.Context, l *filecache.Load) (unstored, err error) {
+// runAndStore runs the command, and stores the run before its turn ends. It calls stalled
+// if the output's reader holds the command up. unstored is what the user should hear of.
+func (j *job) runAndStore(ctx context.Context, stalled func()) (unstored, err error) {
 	for _, remark := range append(j.Remarks, j.setting.remarks...) {
 		j.Notef("%s", remark)
 	}
 	before, unstored := j.findOutputs(ctx)
-	// Until the command has ended, nobody knows which key its input will give it.
-	record, spool := io.Writer(l), new(entry.Spool)
+	var w *filecache.Writer
+	record, spool := io.Discard, new(entry.Spool)
 	defer spool.Discard()
-	if j.input != nil {
+	if j.input != nil { // Until the command has ended, nobody knows which key its input will give it.
 		record = spool
+	} else if w, err = j.cache.Create(j.key(j.inputID)); err == nil {
+		defer w.Close()
+		record = w
 	}
-	e, err := j.execute(record)
+	unstored = cmp.Or(unstored, err)
+	e, err := j.execute(record, stalled)
 	if j.ran = err == nil; !j.ran {
 		return nil, err
 	}
-	defer func() {
-		if unstored != nil || j.storedAs != j.key(j.inputID) {
-			l.Skip()
-		}
-	}()
 	input, t, known := j.inputOf(e)
 	switch {
-	case !known, j.end.interrupted, j.Interrupts.Received() != nil, t.status != 0 && !j.KeepFailures, !j.unchanged(ctx):
+	case !known, e.cut, j.end.interrupted, j.Interrupts.Received() != nil, t.status != 0 && !j.KeepFailures:
 		return nil, nil
 	case e.answered:
 		return errAnswered, nil
@@ -44,17 +46,22 @@ func (j *job) runAndStore(ctx context.Context, l *filecache.Load) (unstored, err
 		return cmp.Or(unstored, e.recordErr), nil
 	}
 	made, unstored := j.madeOutputs(ctx, before)
+	if unstored == nil && !j.unchanged(ctx) {
+		unstored = errChanged
+	}
+	if unstored == nil && w == nil {
+		if w, unstored = j.cache.Create(j.key(input)); unstored == nil {
+			defer w.Close()
+			unstored = copySpool(w, spool)
+		}
+	}
+	if unstored == nil && len(j.Output) > 0 {
+		t.frames, unstored = e.frames, writeOutputs(ctx, w, made)
+	}
 	if unstored != nil {
 		return unstored, nil
-	} else if len(j.Output) > 0 {
-		t.frames = e.frames
 	}
-	return j.store(l, input, t, func(w io.Writer) error {
-		if err := copySpool(w, spool); err != nil {
-			return err
-		}
-		return writeOutputs(ctx, w, made)
-	}), nil
+	return j.commit(w, j.key(input), t), nil
 }
 
 // inputOf returns the input's part in the key of a run, if that is known. It takes back
@@ -64,10 +71,7 @@ func (j *job) inputOf(e execution) (input string, t terms, known bool) {
 	if in == nil {
 		return j.inputID, t, true
 	}
-	if in.lost(e.took) && j.refreshOf == "" {
-		j.Notef("standard input was taken, though the command left it unread; --no-stdin leaves it for the next reader")
-		_ = j.cache.Delete(j.key(readsInput)) // Else it expires.
-	}
+	j.remarkOnInput(e.took)
 	switch {
 	case j.inputID == anyInput && e.took > 0:
 		_ = j.cache.Delete(j.key(anyInput)) // Likewise.
@@ -80,20 +84,26 @@ func (j *job) inputOf(e execution) (input string, t terms, known bool) {
 	return in.id(), t, !in.open() && e.took == in.size()
 }
 
+// remarkOnInput says where the next reader of the input is not left what the command would leave it.
+func (j *job) remarkOnInput(took int64) {
+	switch in := j.input; {
+	case j.refreshOf != "":
+	case in.source != nil && took > 0 && took < in.size():
+		j.Notef("the command read a part of its input, but the file's position does not move; pipe the file in for that")
+	case in.lost(took):
+		j.Notef("more of standard input was taken than the command read; if it needs none, give --no-stdin")
+		_ = j.cache.Delete(j.key(readsInput)) // Else it expires.
+	}
+}
+
 // unchanged reports whether the files behind the key held still during the run.
 func (j *job) unchanged(ctx context.Context) bool {
 	now, err := j.lookAround(ctx)
-	if err != nil || now.context != j.setting.context || now.state != j.setting.state || j.input.changed() {
-		j.Log.Debug("not storing the output: a watched file or the input changed while the command ran")
-		return false
-	}
-	return true
+	return err == nil && now.context == j.setting.context && now.state == j.setting.state && !j.input.changed()
 }
 
-// store has write complete the value, and stores it for an input.
-func (j *job) store(l *filecache.Load, input string, t terms, write func(io.Writer) error) error {
-	key, opts := j.key(input), []filecache.SetOption{j.expiry(), filecache.Tags(j.Tags...)}
-	keys := []string{key}
+func (j *job) commit(w *filecache.Writer, key string, t terms) error {
+	keys, opts := []string{key}, []filecache.SetOption{j.expiry(), filecache.Tags(j.Tags...)}
 	if j.lateInput && t.took > 0 && t.took == j.input.size() && !j.input.open() {
 		if err := j.cache.Set(j.key(readsInput), nil, opts...); err != nil {
 			return err
@@ -101,19 +111,12 @@ func (j *job) store(l *filecache.Load, input string, t terms, write func(io.Writ
 		keys = append(keys, j.key(readsInput))
 	}
 	j.addToHistory(keys)
-	if j.storedAs, opts = key, append(opts, filecache.Meta(t.meta())); input == j.inputID {
-		l.SetOptions(opts...)
-		return write(l)
-	}
-	w, err := j.cache.Create(key, opts...)
-	if err != nil {
+	w.SetOptions(append(opts, filecache.Meta(t.meta()))...)
+	if err := w.Commit(); err != nil {
 		return err
 	}
-	defer w.Close()
-	if err := write(w); err != nil {
-		return err
-	}
-	return w.Commit()
+	j.storedAs = key
+	return nil
 }
 
 func copySpool(w io.Writer, spool *entry.Spool) error {

@@ -57,7 +57,7 @@ func (s *sieve) excludes(name string) (found bool) {
 // working one are not the user's to name.
 func (s *sieve) excludesPath(name string) bool {
 	for dir := range names.Ancestry(name) {
-		if (dir == name || !filepath.IsAbs(dir)) && s.excludes(dir) {
+		if base := filepath.Base(dir); base != "." && base != ".." && (dir == name || !filepath.IsAbs(dir)) && s.excludes(dir) {
 			return true
 		}
 	}
@@ -120,6 +120,9 @@ func (j *job) lookAtFiles(ctx context.Context) (w watched, err error) {
 		return w, fmt.Errorf("%w: %w", errNoDir, dirErr)
 	} else if err != nil {
 		return w, fmt.Errorf("--watch: %w", err)
+	}
+	if len(state.Unfollowed) > 0 {
+		w.remarks = append(w.remarks, fmt.Sprintf("--watch does not follow the link %q to its directory; watch that too, or --exclude it", state.Unfollowed[0]))
 	}
 	for i, rule := range s.rules {
 		if !s.used[i] {

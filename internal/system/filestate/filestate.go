@@ -55,6 +55,8 @@ type Watch struct {
 type State struct {
 	Digest string
 	Items  []Item
+	// Unfollowed has the names of links to directories that are not watched.
+	Unfollowed []string
 }
 
 // An Item is one fact that went into a digest. A link to a file gives two.
@@ -72,7 +74,7 @@ func (w *Watch) Look(ctx context.Context) (State, error) {
 	if err == nil && Settle(s.newest) {
 		s, err = w.look(ctx)
 	}
-	return State{hex.EncodeToString(s.sum.Sum(nil)[:16]), s.items}, err
+	return State{hex.EncodeToString(s.sum.Sum(nil)[:16]), s.items, s.unfollowed}, err
 }
 
 // Settle waits, if need be, until a file that changed at a time would show another
@@ -92,6 +94,9 @@ type survey struct {
 	skipped fs.FileInfo // of Skip, once a directory has been met
 	newest  int64
 	items   []Item
+
+	roots      []place
+	unfollowed []string
 }
 
 // A place is the Path and the Name of an Item.
@@ -107,7 +112,8 @@ func (w *Watch) look(ctx context.Context) (s *survey, err error) {
 		}
 	}
 	slices.SortStableFunc(places, func(a, b place) int { return strings.Compare(a.path, b.path) })
-	for _, p := range slices.CompactFunc(places, func(a, b place) bool { return a.path == b.path }) {
+	s.roots = slices.CompactFunc(places, func(a, b place) bool { return a.path == b.path })
+	for _, p := range s.roots {
 		if err := s.named(ctx, p); err != nil {
 			return s, err
 		}
@@ -251,7 +257,18 @@ func (s *survey) entry(ctx context.Context, p place, kind fs.FileMode) error {
 	case info.Mode().IsRegular():
 		s.file(p, info)
 	default:
-		s.note(p, "other", nil)
+		if s.note(p, "other", nil); info.IsDir() && !s.leadsIn(p.path) {
+			s.unfollowed = append(s.unfollowed, p.name)
+		}
 	}
 	return nil
+}
+
+// leadsIn reports whether a link leads to one of the Paths, or into one.
+func (s *survey) leadsIn(link string) bool {
+	target, _ := filepath.EvalSymlinks(link) // Then it leads nowhere.
+	return slices.ContainsFunc(s.roots, func(root place) bool {
+		below, err := filepath.Rel(root.path, target)
+		return err == nil && filepath.IsLocal(below)
+	})
 }

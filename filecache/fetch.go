@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fcache/fcache/internal/engine/pins"
@@ -216,7 +217,12 @@ func (f *fetch) storing(ctx context.Context) context.Context {
 }
 
 func (f *fetch) newLoad() *Load {
-	return &Load{engine: f.cache.engine, name: f.name, opts: f.set, streaming: f.form == asStream}
+	return &Load{engine: f.cache.engine, name: f.name, opts: f.set, streaming: f.form == asStream, accepts: f.accepts}
+}
+
+func (f *fetch) accepts(h *entry.Header) bool {
+	return (f.digest == "" || h.Sources == f.digest) &&
+		!slices.ContainsFunc(f.validators, func(valid func(Info) bool) bool { return !valid(f.cache.info(f.id, h)) })
 }
 
 // loadIfMissing looks once more, and runs the loader if there is still no value.

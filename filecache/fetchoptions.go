@@ -72,6 +72,8 @@ type FetchResult struct {
 	// Hit says that it came from the cache, perhaps after waiting for another's
 	// load, and Stale that it had expired.
 	Hit, Stale bool
+	// Imported says that the loader took it from elsewhere, with [Load.Import].
+	Imported bool
 	// Info describes the entry. If a loaded value was not stored, its Version is zero.
 	Info Info
 	// LoadErr is the error behind a [StaleIfError] answer.

@@ -33,6 +33,10 @@ type Load struct {
 	spool entry.Spool
 	pin   *pins.Pin // the directory of a FileLoad, which takes their place
 
+	accepts  func(*entry.Header) bool // whether the Fetch would take that for a hit
+	imported *entry.Header
+	written  bool
+
 	skipped  bool
 	storeErr error // why the value will not be stored
 	err      error // why there is no value at all
@@ -45,17 +49,24 @@ func (l *Load) begin(ctx context.Context, seen entry.Header, digest string) {
 		return
 	}
 	l.holding = &holding{root: l.engine.Root.Path, id: l.name.ID()}
-	err := l.claim.Begin(ctx, seen)
-	if err == nil && l.streaming {
-		var draft *engine.Draft
-		if draft, err = l.claim.NewDraft(); err == nil {
-			l.draft = draft
-			l.SetOptions()
-		}
+	if l.storeErr = l.claim.Begin(ctx, seen); l.storeErr != nil {
+		l.release()
+	} else if l.streaming {
+		l.newDraft()
 	}
+}
+
+func (l *Load) newDraft() {
+	if l.claim == nil {
+		return
+	}
+	draft, err := l.claim.NewDraft()
 	if l.storeErr = err; err != nil {
 		l.release()
+		return
 	}
+	l.draft = draft
+	l.SetOptions()
 }
 
 // release frees the key, as soon as it is known that waiting will bring nothing.
@@ -74,7 +85,7 @@ func (l *Load) Write(p []byte) (int, error) {
 	if l.err != nil {
 		return 0, l.err
 	}
-	if !l.streaming {
+	if l.written = true; !l.streaming {
 		l.data = append(l.data, p...)
 		return len(p), nil
 	}
@@ -138,6 +149,10 @@ func (l *Load) finish() (a answer, err error) {
 	h, optsErr := l.opts.header(l.name)
 	if h.Sources = l.digest; l.opts.condition != nil {
 		optsErr = errCondition
+	}
+	if a.Imported = l.imported != nil; a.Imported {
+		h, optsErr = *l.imported, nil
+		h.Copied = true
 	}
 	l.storeErr = cmp.Or(l.storeErr, optsErr)
 	keep := l.storeErr == nil && !l.skipped

@@ -6,6 +6,8 @@
 //   - [WriteThrough] stands in front of a store of records, and keeps the cache
 //     in step when they are saved or deleted.
 //
+// [NewRemoteView] and [WrapRemote] are the first two for a cache that hosts share.
+//
 // A [Codec] turns values into bytes. A stored value that no longer decodes is
 // a miss. Zero values and nil are cached like any other; errors never are.
 //

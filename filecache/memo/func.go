@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 )
 
 // maxArgLen is the longest argument that is spelled out in an entry's key.
@@ -73,6 +74,14 @@ func Wrap[K, V any](c *filecache.Cache, name string, fn func(context.Context, K)
 	}
 	f.view = NewView(c, f.opts.Codec)
 	f.prefix = namePrefix(name) + url.QueryEscape(f.opts.Version) + "/"
+	return f
+}
+
+// WrapRemote is [Wrap] for a cache that hosts share through a store, so that a result which
+// one has computed is a hit on the others. Forget reaches the store, and ForgetAll does not.
+func WrapRemote[K, V any](c *remote.Cache, name string, fn func(context.Context, K) (V, error), opts *Options[K, V]) *Func[K, V] {
+	f := Wrap(c.Local(), name, fn, opts)
+	f.view.remote = c
 	return f
 }
 

@@ -9,14 +9,16 @@ import (
 	"sync/atomic"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 )
 
 // A View is a cache seen as holding values of type T. Its keys are the cache's
 // own, and an entry's value is just what the codec wrote. It is safe for
 // concurrent use, and every caller gets a copy of its own.
 type View[T any] struct {
-	cache *filecache.Cache
-	codec Codec[T]
+	cache  *filecache.Cache
+	remote *remote.Cache // nil if the cache is only local
+	codec  Codec[T]
 }
 
 // NewView returns a view of c, which may be a namespace. A nil codec is [JSON].
@@ -27,12 +29,20 @@ func NewView[T any](c *filecache.Cache, codec Codec[T]) *View[T] {
 	return &View[T]{cache: c, codec: codec}
 }
 
+// NewRemoteView is [NewView] for a cache that hosts share through a store. The view's
+// methods then have the errors of c's.
+func NewRemoteView[T any](c *remote.Cache, codec Codec[T]) *View[T] {
+	v := NewView(c.Local(), codec)
+	v.remote = c
+	return v
+}
+
 // Get returns the value stored under key. Its errors are those of
 // [filecache.Cache.Get]; the one for a value that does not decode matches
 // [filecache.ErrNotFound] as well as the codec's error.
 func (v *View[T]) Get(key string) (T, error) {
 	var zero T
-	data, err := v.cache.Get(key)
+	data, err := v.get(key)
 	if err != nil {
 		return zero, err
 	}
@@ -43,12 +53,21 @@ func (v *View[T]) Get(key string) (T, error) {
 	return value, nil
 }
 
+func (v *View[T]) get(key string) ([]byte, error) {
+	if v.remote != nil {
+		return v.remote.Get(context.Background(), key)
+	}
+	return v.cache.Get(key)
+}
+
 // Set stores value under key. It fails as [filecache.Cache.Set] does, or
 // because the codec cannot encode the value and decode it again.
 func (v *View[T]) Set(key string, value T, opts ...filecache.SetOption) error {
 	data, _, err := v.roundTrip(value)
 	if err != nil {
 		return err
+	} else if v.remote != nil {
+		return v.remote.Set(context.Background(), key, data, opts...)
 	}
 	return v.cache.Set(key, data, opts...)
 }
@@ -56,6 +75,9 @@ func (v *View[T]) Set(key string, value T, opts ...filecache.SetOption) error {
 // Delete removes the value of key, if there is one. It fails as
 // [filecache.Cache.Delete] does.
 func (v *View[T]) Delete(key string) error {
+	if v.remote != nil {
+		return v.remote.Delete(context.Background(), key)
+	}
 	return v.cache.Delete(key)
 }
 
@@ -94,7 +116,7 @@ func (v *View[T]) fetch(ctx context.Context, key string, produce producer[T], op
 	}
 	var last *filecache.FetchResult // asked for only after trouble, to keep hits cheap
 	for {
-		data, err := v.cache.Fetch(ctx, key, load, opts...)
+		data, err := v.fetchBytes(ctx, key, load, opts)
 		if err != nil {
 			var zero T
 			return zero, err
@@ -110,10 +132,20 @@ func (v *View[T]) fetch(ctx context.Context, key string, produce producer[T], op
 			opts = append(slices.Clip(opts), filecache.Result(last))
 			continue
 		}
-		// Rejecting this version alone lets all who found it share one load.
-		bad := last.Info.Version
-		opts = append(opts, filecache.Validate(func(info filecache.Info) bool { return info.Version != bad }))
+		// Rejecting this value alone lets all who found it share one load. A copy has another
+		// version, but the same time.
+		bad := last.Info
+		opts = append(opts, filecache.Validate(func(info filecache.Info) bool {
+			return info.Version != bad.Version && (v.remote == nil || !info.Created.Equal(bad.Created))
+		}))
 	}
+}
+
+func (v *View[T]) fetchBytes(ctx context.Context, key string, load filecache.Loader, opts []filecache.FetchOption) ([]byte, error) {
+	if v.remote != nil {
+		return v.remote.Fetch(ctx, key, load, opts...)
+	}
+	return v.cache.Fetch(ctx, key, load, opts...)
 }
 
 func (v *View[T]) load(ctx context.Context, l *filecache.Load, produce producer[T]) (p product[T], err error) {

@@ -153,8 +153,9 @@ func (d *Draft) Finish(h *entry.Header) error {
 func (d *Draft) finish(h *entry.Header) error {
 	now := d.e.stamp()
 	if !d.retimed {
-		h.Version, h.Created = max(rand.Uint64(), 1), now
-	} else if entry.Ahead(h.Created, now) {
+		h.Version = max(rand.Uint64(), 1)
+	}
+	if !d.retimed && !h.Copied || entry.Ahead(h.Created, now) {
 		h.Created = now
 	}
 	if h.Expires == DefaultExpiry {

@@ -54,8 +54,10 @@ type Header struct {
 	Sum    uint32
 	// Mode, unless 0, says that the value is a bare file beside the header, and its
 	// permissions before the cache's umask.
-	Mode    fs.FileMode
-	Weight  Weight
+	Mode   fs.FileMode
+	Weight Weight
+	// Copied has a new entry keep its Created. It is not stored.
+	Copied  bool
 	Tags    []string
 	Meta    []byte
 	Sources string // a digest of the state of the files it was made from

@@ -1,0 +1,125 @@
+package remote_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
+)
+
+func slowPuts(d time.Duration) func(context.Context, string) error {
+	return func(ctx context.Context, method string) error {
+		if method == "PUT" {
+			select {
+			case <-time.After(d):
+			case <-ctx.Done():
+			}
+		}
+		return ctx.Err()
+	}
+}
+
+func TestCloseDrainsWithinItsLimit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		s.on(slowPuts(2 * time.Second))
+		c, began := host(t, s, remote.WithDrain(5*time.Second)), time.Now()
+		for i := range 40 {
+			expectFetch(t, c, fmt.Sprint(i), "v", "v")
+		}
+		if time.Since(began) > time.Second {
+			t.Error("the callers waited for the uploads")
+		}
+		if ok(t, c.Close()); time.Since(began).Round(time.Second) != 5*time.Second || len(s.objects) != 16 {
+			t.Errorf("after %v there are %d objects", time.Since(began), len(s.objects))
+		}
+		expectStats(t, c, remote.Stats{Misses: 40, Uploads: 16, Dropped: 24})
+	})
+}
+
+func TestQueueIsBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		s.on(slowPuts(time.Second))
+		c, key := host(t, s, remote.WithDrain(0)), strings.Repeat("k", 16<<10)
+		ok(t, c.Local().Set(key, nil))
+		for range 1000 {
+			c.PushLater(key)
+		}
+		if s, err := c.Stats(); s.Dropped < 400 || s.Dropped > 600 || err != nil {
+			t.Errorf("got %+v, %v", s, err)
+		}
+	})
+}
+
+func TestUploadDoesNotOvertakeALaterChange(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		c := host(t, s)
+		s.on(slowPuts(time.Second))
+		expectFetch(t, c, "set", "loaded", "loaded")
+		expectFetch(t, c, "deleted", "loaded", "loaded")
+		synctest.Wait()
+		s.on(nil)
+		ok(t, errors.Join(c.Set(t.Context(), "set", []byte("later")), c.Delete(t.Context(), "deleted"), c.Close()))
+		expectValue(t, host(t, s), "set", "later")
+		expectMiss(t, host(t, s), "deleted")
+	})
+}
+
+func TestOnlyWhatIsStoredIsUploaded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		c := host(t, s)
+		ok(t, c.Local().Set("rejected", []byte("old")))
+		_, err := c.Fetch(t.Context(), "rejected", func(_ context.Context, l *filecache.Load) error { l.Skip(); return nil },
+			filecache.Validate(func(filecache.Info) bool { return false }))
+		ok(t, err)
+		ok(t, c.Local().Set("stale", []byte("old"), filecache.TTL(time.Second), filecache.KeepStale(time.Hour)))
+		time.Sleep(time.Minute)
+		expectFetch(t, c, "stale", "new", "old", filecache.StaleWhileRevalidate())
+		if time.Sleep(time.Minute); len(s.objects) != 1 {
+			t.Errorf("there are %d objects", len(s.objects))
+		}
+		expectValue(t, host(t, s), "stale", "new")
+	})
+}
+
+func TestOlderObjectGoesWithAValueThatStaysLocal(t *testing.T) {
+	s := newStore()
+	c := host(t, s)
+	ok(t, errors.Join(c.Set(t.Context(), "large", nil), c.Set(t.Context(), "expired", nil)))
+	s.on(func(_ context.Context, method string) error {
+		return map[string]error{"PUT": filecache.ErrTooLarge}[method]
+	})
+	if err := c.Set(t.Context(), "large", []byte(large)); !errors.Is(err, remote.ErrNotShared) || !errors.Is(err, filecache.ErrTooLarge) {
+		t.Errorf("got %v", err)
+	}
+	if ok(t, c.Set(t.Context(), "expired", nil, filecache.TTL(-1))); len(s.objects) > 0 {
+		t.Errorf("there are %d objects", len(s.objects))
+	}
+	expectValue(t, c, "large", large)
+	expectStats(t, c, remote.Stats{Uploads: 2, TooLarge: 1})
+}
+
+func TestReadOnlyWritesNothing(t *testing.T) {
+	s := newStore()
+	c := host(t, s, remote.WithReadOnly())
+	expectFetch(t, c, "loaded", "v", "v")
+	for _, err := range []error{c.Set(t.Context(), "set", []byte("v")), c.Delete(t.Context(), "loaded"), c.Push(t.Context(), "set")} {
+		if !errors.Is(err, remote.ErrNotShared) || !errors.Is(err, filecache.ErrReadOnly) {
+			t.Errorf("got %v", err)
+		}
+	}
+	expectValue(t, c, "set", "v")
+	expectMiss(t, c, "loaded")
+	if ok(t, c.Close()); s.count("PUT")+s.count("DELETE") > 0 {
+		t.Errorf("the requests were %v", s.requests)
+	}
+}

@@ -21,6 +21,7 @@ import (
 // slower than it must, and is put away by finish.
 type app struct {
 	globals
+	sharing
 	commands []*command
 	command  *command // nil until the command line is parsed
 	remarks  []string // on the flags
@@ -109,7 +110,7 @@ func (a *app) openWith(opts ...filecache.Option) (*filecache.Cache, error) {
 		return nil, err
 	}
 	a.logger().Debug("opened", "dir", a.cache.Dir(), "namespace", a.namespace.text)
-	if a.namespace.given { // Even an empty one narrows purge and clear.
+	if a.openTier(); a.namespace.given { // Even an empty one narrows purge and clear.
 		return a.cache.Namespace(a.namespace.text), nil
 	}
 	return a.cache, nil
@@ -151,7 +152,7 @@ func (a *app) finish(err error) error {
 			err = flushErr
 		}
 	}
-	if a.cache != nil {
+	if a.closeTier(); a.cache != nil {
 		if closeErr := a.cache.Close(); err == nil {
 			err = closeErr
 		}

@@ -120,6 +120,8 @@ func (a *app) completeValue(placeholder, lead, typed string) (completionKind, []
 		for _, cmd := range a.commands {
 			words, about[cmd.name] = append(words, cmd.name), cmd.summary
 		}
+	case "check":
+		words = []string{"check"}
 	case "SETTING":
 		words = settings.Names()
 	case "ORDER":

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -12,6 +13,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 	"github.com/fcache/fcache/internal/app/survey"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
@@ -74,7 +77,7 @@ func commandLines() (lines []string) {
 func jsonLines() (lines []string) {
 	for _, object := range []reflect.Type{
 		reflect.TypeFor[entryJSON](), reflect.TypeFor[statsJSON](), reflect.TypeFor[groupJSON](),
-		reflect.TypeFor[reportJSON](), reflect.TypeFor[findingJSON](),
+		reflect.TypeFor[reportJSON](), reflect.TypeFor[findingJSON](), reflect.TypeFor[remote.Stats](),
 	} {
 		for _, field := range reflect.VisibleFields(object) {
 			if !field.Anonymous {
@@ -89,6 +92,8 @@ func jsonLines() (lines []string) {
 func statsLines(t *testing.T) (lines []string) {
 	c := cachetest.Open(t)
 	must(t, c.Set("k", nil))
+	must(t, c.Namespace("remote-state").Set("counts", []byte(`{"hits":1}`)))
+	must(t, errors.Join(c.Set("victim", nil), c.Configure(t.Context(), filecache.WithMaxEntries(2))))
 	values := regexp.MustCompile(`="(\\.|[^"\\])*"| \d+$`)
 	for line := range strings.Lines(mustOutput(t, fcacheOn(c, "stats", "--prometheus", "--full"))) {
 		if !strings.HasPrefix(line, "#") {

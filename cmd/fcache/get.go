@@ -23,17 +23,21 @@ fcache get sources | tar x`,
 	minArgs: 1,
 	maxArgs: 1,
 	define: func(flags *pflag.FlagSet) action {
-		path := outputFlag(flags)
-		return func(a *app, args []string) error { return a.get(args[0], *path) }
+		path, sharing := outputFlag(flags), defineRemote(flags).withRecheck()
+		return func(a *app, args []string) error { return a.get(args[0], *path, sharing) }
 	},
 }
 
-func (a *app) get(key, path string) error {
-	c, err := a.openExisting()
+func (a *app) get(key, path string, sharing *remoteFlags) error {
+	c, err := a.openForRemote(sharing)
 	if err != nil {
 		return a.missed(key, err)
 	}
-	r, err := c.Open(key)
+	open := c.Open
+	if a.tier != nil {
+		open = func(key string) (*filecache.Reader, error) { return a.tier.Open(a.context(), key) }
+	}
+	r, err := open(key)
 	if err != nil {
 		return a.missed(key, err)
 	}
@@ -46,8 +50,10 @@ func (a *app) get(key, path string) error {
 	defer out.discard()
 
 	var written int64
-	if out.target == "" {
+	if out.target == "" && a.interrupts == nil {
 		written, err = r.WriteTo(out)
+	} else if out.target == "" {
+		written, err = a.watch().Copy(out, r)
 	} else {
 		p := a.startProgress("reading", r.Info().Size, human.Size)
 		_, err = a.watch().Copy(out, io.TeeReader(r, p))

@@ -15,6 +15,7 @@ var commands = []*command{
 	runCommand,
 	fetchCommand,
 	gocacheprogCommand,
+	remoteCommand,
 	initCommand,
 	configCommand,
 	statsCommand,

@@ -3,6 +3,7 @@ package main
 import (
 	"strings"
 
+	"github.com/fcache/fcache/filecache/remote"
 	"github.com/fcache/fcache/internal/app/survey"
 	"github.com/fcache/fcache/internal/text/human"
 )
@@ -45,6 +46,15 @@ func (a *app) printMetrics(s *survey.Survey) {
 	}
 	if !s.LastEviction.IsZero() {
 		metric("evicted_age_seconds", int64(s.EvictedAge.Seconds()), "How long the last entry that was evicted had been stored.")
+	}
+	if r := s.Remote; r != (remote.Stats{}) {
+		metric("remote_hits_total", r.Hits, "Reads that the remote store had a value for.")
+		metric("remote_misses_total", r.Misses, "Reads that the remote store had no value for.")
+		metric("remote_uploads_total", r.Uploads, "Entries sent to the remote store.")
+		metric("remote_too_large_total", r.TooLarge, "Entries that were too large for the remote store.")
+		metric("remote_dropped_total", r.Dropped, "Uploads that were given up.")
+		metric("remote_errors_total", r.Errors, "Requests to the remote store that failed.")
+		metric("remote_skipped_total", r.Skipped, "Requests that were not made, after a failure.")
 	}
 	if s.Contents == nil {
 		return

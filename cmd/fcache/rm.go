@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 	"github.com/fcache/fcache/internal/text/human"
 )
 
@@ -25,12 +27,13 @@ fcache rm --unused-for 30d --all-namespaces`,
 	define: func(flags *pflag.FlagSet) action {
 		var s selection
 		s.define(flags)
+		sharing := defineRemote(flags)
 		return func(a *app, keys []string) error {
 			switch matching := s.prefix.given || s.tag.given || s.unusedFor.given; {
 			case len(keys) > 0 && (matching || s.allNamespaces):
 				return usagef("keys do not go with --prefix, --tag, --unused-for or --all-namespaces")
 			case len(keys) > 0:
-				return a.removeKeys(keys)
+				return a.removeKeys(keys, sharing)
 			case !matching:
 				return usagef("give a KEY, --prefix, --tag or --unused-for")
 			case s.prefix.given && s.prefix.text == "":
@@ -39,31 +42,40 @@ fcache rm --unused-for 30d --all-namespaces`,
 			q, err := s.query(a)
 			if err != nil {
 				return err
+			} else if _, _ = sharing.readVariables(); sharing.url.text != "" { // No other flag matters.
+				notef("only keys can be removed from the remote store, so a read may bring these entries back")
 			}
 			return a.removeMatching(q)
 		}
 	},
 }
 
-func (a *app) removeKeys(keys []string) error {
-	c, err := a.openExisting()
+func (a *app) removeKeys(keys []string, sharing *remoteFlags) error {
+	c, err := a.openForRemote(sharing)
 	if err != nil {
 		return a.nothingIfNoCache(err)
 	}
+	remove := c.Delete
+	if a.tier != nil {
+		remove = func(key string) error { return a.tier.Delete(a.context(), key) }
+	}
+	var unshared error // The other keys still go from this host.
 	for _, key := range keys {
 		if err := a.context().Err(); err != nil {
 			return err
 		}
-		if strings.Contains(key, "*") {
+		if strings.Contains(key, "*") && a.tier == nil {
 			if _, err := c.Stat(key); errors.Is(err, filecache.ErrNotFound) {
 				remarkOnWildcard(key)
 			}
 		}
-		if err := c.Delete(key); err != nil {
+		if err := remove(key); errors.Is(err, remote.ErrNotShared) {
+			unshared = cmp.Or(unshared, err)
+		} else if err != nil {
 			return err
 		}
 	}
-	return nil
+	return a.shared(unshared)
 }
 
 func (a *app) removeMatching(q filecache.Query) error {

@@ -13,6 +13,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 	"github.com/fcache/fcache/internal/app/names"
 	"github.com/fcache/fcache/internal/app/run"
 )
@@ -52,24 +54,28 @@ cat graph.dot | fcache run --ttl 1w -- dot -Tsvg`,
 		flags.BoolVar(&f.Force, "force", false, "run the command even if its output is stored")
 		flags.BoolVar(&f.Forget, "forget", false, "remove what is stored for this call, and run nothing")
 		flags.BoolVar(&f.NoStdin, "no-stdin", false, "leave standard input unread, and give the command none")
+		f.sharing = defineRemote(flags).withRecheck()
 		return f.run
 	},
 }
 
 type runFlags struct {
 	run.Command
-	ttl   expiryFlag
-	stale staleFlag
+	ttl     expiryFlag
+	stale   staleFlag
+	sharing *remoteFlags
 }
 
 func (f *runFlags) run(a *app, args []string) error {
 	f.Args, f.TTL, f.Until, f.Stale = args, f.ttl.lifetime, f.ttl.instant, f.stale.wait
 	if err := f.check(a); err != nil {
 		return err
+	} else if err := a.useRemote(f.sharing); err != nil {
+		return err
 	}
 	a.readsInput = !f.NoStdin
 	host := run.Host{
-		Open: a.open, ReadOnly: a.readOnly, Sync: a.sync, Disabled: turnedOn(os.Getenv("FCACHE_RUN_DISABLE")),
+		Open: a.openForRun, ReadOnly: a.readOnly, Sync: a.sync, Disabled: turnedOn(os.Getenv("FCACHE_RUN_DISABLE")),
 		Interrupts: a.watch(), Log: a.logger(), Notef: notef, Remarks: a.remarks, Explain: a.explain,
 	}
 	if a.lockTimeout.given {
@@ -85,9 +91,18 @@ func (f *runFlags) run(a *app, args []string) error {
 		return cannotStart(failed.Name, failed.Err)
 	}
 	if err != nil || status == 0 {
-		return err
+		return a.shared(err)
 	}
 	return exitStatus(status)
+}
+
+func (a *app) openForRun(toStore bool) (*filecache.Cache, *remote.Cache, error) {
+	var opts []filecache.Option
+	if !toStore && a.store == nil {
+		opts = append(opts, filecache.WithoutCreate())
+	}
+	c, err := a.open(opts...)
+	return c, a.tier, err
 }
 
 // turnedOn reads a variable that is a switch.

@@ -36,6 +36,7 @@ fcache set job-42 mine --if-absent --ttl 10m && echo claimed`,
 		flags.Var(&s.ttl, "ttl", "expire at `WHEN`, such as 15m, 2031-03-04 or never (default: the cache's default-ttl)")
 		flags.StringArrayVar(&s.tags, "tag", nil, "give the entry this `TAG`; may be repeated")
 		flags.BoolVar(&s.ifAbsent, "if-absent", false, "store nothing and exit with 1 if the key has a value")
+		s.sharing = defineRemote(flags)
 		return s.run
 	},
 }
@@ -45,6 +46,7 @@ type setFlags struct {
 	ttl      expiryFlag
 	tags     []string
 	ifAbsent bool
+	sharing  *remoteFlags
 }
 
 func (s *setFlags) run(a *app, args []string) error {
@@ -68,6 +70,9 @@ func (s *setFlags) run(a *app, args []string) error {
 	if s.ifAbsent {
 		opts = append(opts, filecache.IfAbsent())
 	}
+	if err := a.useRemote(s.sharing); err != nil {
+		return err
+	}
 	c, err := a.open()
 	if err != nil {
 		return err
@@ -84,6 +89,8 @@ func (s *setFlags) run(a *app, args []string) error {
 	}
 	if errors.Is(err, filecache.ErrConflict) {
 		return unmetf("%.200q already has a value", key)
+	} else if err == nil && a.tier != nil {
+		return a.shared(a.during("uploading", func() error { return a.tier.Push(a.context(), key) }))
 	}
 	return err
 }

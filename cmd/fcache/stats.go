@@ -1,11 +1,13 @@
 package main
 
 import (
+	"errors"
 	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 	"github.com/fcache/fcache/internal/app/survey"
 	"github.com/fcache/fcache/internal/text/human"
 )
@@ -54,7 +56,7 @@ func (f *statsFlags) run(a *app, _ []string) error {
 		return err
 	}
 	if f.reset { // It comes at once, so that little falls between the two counts.
-		if err := a.cache.ResetStats(); err != nil {
+		if err := errors.Join(a.cache.ResetStats(), remote.ResetStats(a.cache)); err != nil {
 			return err
 		}
 		defer notef("the counts start again from now")
@@ -138,6 +140,8 @@ type statsJSON struct {
 	EvictedAge   float64    `json:"evicted_age_seconds"`
 	Warnings     []string   `json:"warnings"`
 
+	Remote remote.Stats `json:"remote,omitzero"`
+
 	ByNamespace []groupJSON `json:"by_namespace,omitzero"`
 	BySize      []groupJSON `json:"by_size,omitzero"`
 	ByAge       []groupJSON `json:"by_age,omitzero"`
@@ -159,7 +163,7 @@ func newStatsJSON(s *survey.Survey) statsJSON {
 		Hits: s.Hits, Misses: s.Misses, Writes: s.Writes, Evictions: s.Evictions, Expiries: s.Expiries,
 		StoreFailures: s.StoreFailures, Resyncing: s.Resyncing,
 		Since: timeJSON(s.Since), LastEviction: timeJSON(s.LastEviction), EvictedAge: s.EvictedAge.Seconds(),
-		Warnings: append([]string{}, s.Warnings()...),
+		Warnings: append([]string{}, s.Warnings()...), Remote: s.Remote,
 	}
 	if c := s.Contents; c != nil {
 		j.ByNamespace, j.BySize = newGroupsJSON(c.Namespaces), newGroupsJSON(c.Sizes)

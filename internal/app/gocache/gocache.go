@@ -5,6 +5,7 @@
 package gocache
 
 import (
+	"context"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -18,6 +19,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 )
 
 const (
@@ -31,8 +33,11 @@ const (
 type Server struct {
 	// Cache is nil if there is none. Outputs then last only for this build.
 	Cache *filecache.Cache
-	Log   *slog.Logger
-	Paths Paths
+	// Remote, unless nil, is Cache with a store behind it. Drain then waits for its uploads.
+	Remote *remote.Cache
+	Drain  func() error
+	Log    *slog.Logger
+	Paths  Paths
 
 	stuck atomic.Bool // a write has timed out
 	slow  atomic.Bool // the last get was
@@ -58,6 +63,9 @@ func (s *Server) Serve(in io.Reader, out io.Writer) error {
 			s.Log.Warn("could not remove a pin", "error", err)
 		}
 	}
+	if s.Remote != nil { // The go command ends this process soon after the last answer.
+		err = errors.Join(err, s.Drain())
+	}
 	if err == nil && last.Command == leave {
 		err = s.send(response{ID: last.ID})
 	}
@@ -80,11 +88,19 @@ func (s *Server) dispatch(in *requests, busy *errgroup.Group) (req request, err 
 			read <- bad
 			return errors.Join(failed, bad)
 		}
-		answer := func() error { return s.send(s.answer(req, body)) }
-		if req.Command == get && !s.slow.Load() { // Waking another thread would cost as much as the work.
-			err = answer()
-		} else {
+		answer := func() error {
+			r := s.answer(req, body)
+			if r.Miss && s.Remote != nil {
+				r = s.pull(req)
+			}
+			return s.send(r)
+		}
+		if req.Command != get || s.slow.Load() {
 			busy.Go(answer)
+		} else if r := s.answer(req, body); r.Miss && s.Remote != nil { // Waking another thread would cost as much as a hit.
+			busy.Go(func() error { return s.send(s.pull(req)) })
+		} else {
+			err = s.send(r)
 		}
 		if req.BodySize > 0 && err == nil {
 			err = <-read
@@ -102,7 +118,7 @@ func (s *Server) send(r response) error {
 // answer calls body once.
 func (s *Server) answer(req request, body func(io.Writer) error) (r response) {
 	var err error
-	key, o := "go/"+hex.EncodeToString(req.ActionID), output{id: req.OutputID, size: req.BodySize, body: body}
+	key, o := keyOf(req), output{id: req.OutputID, size: req.BodySize, body: body}
 	switch {
 	case req.Command != get && req.Command != put:
 		err = fmt.Errorf("unknown command %.60q", req.Command)
@@ -120,6 +136,18 @@ func (s *Server) answer(req request, body func(io.Writer) error) (r response) {
 	}
 	if err != nil {
 		r = response{Err: "fcache: " + err.Error()}
+	}
+	r.ID = req.ID
+	return r
+}
+
+func keyOf(req request) string { return "go/" + hex.EncodeToString(req.ActionID) }
+
+// pull answers a get that the local cache has missed.
+func (s *Server) pull(req request) response {
+	r := response{Miss: true}
+	if s.Remote.Pull(context.Background(), keyOf(req)) == nil {
+		r = s.get(keyOf(req))
 	}
 	r.ID = req.ID
 	return r

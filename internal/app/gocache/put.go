@@ -67,6 +67,8 @@ func (s *Server) store(key string, o *output, wait bool) (*filecache.Pin, error)
 		filecache.WaitIf(func() bool { return wait }))
 	if errors.Is(result.StoreErr, filecache.ErrLockTimeout) {
 		s.stuck.Store(true) // Else each of a thousand outputs would wait as long.
+	} else if s.Remote != nil && !result.Hit && result.Info.Version != 0 {
+		s.Remote.PushLater(key)
 	}
 	return p, err
 }

@@ -5,8 +5,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-
-	"github.com/fcache/fcache/filecache"
 )
 
 // These variables give fcache another part than that of its command line.
@@ -77,8 +75,9 @@ func (j *job) relayLate(key string) error {
 			return nil
 		}
 		if key != notStored {
-			if cache, err := j.Open(filecache.WithoutCreate()); err == nil {
-				_ = cache.Delete(key) // Nobody is left to be told.
+			var err error
+			if j.cache, j.remote, err = j.Open(false); err == nil {
+				_ = j.remove(key) // Nobody is left to be told.
 			}
 			key = notStored
 		}

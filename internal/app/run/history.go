@@ -2,6 +2,7 @@ package run
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 )
 
 // A file's times never come back, so a run that watched it is of no use once it has changed.
@@ -94,19 +96,22 @@ func (j *job) forget() error {
 		}
 		defer func() { _ = j.books.Delete(j.historyKey()) }() // Else it lists what is gone.
 	}
-	found := false
-	for _, key := range keys {
-		if _, err := j.cache.Stat(key); err == nil {
-			found = true
-			if err := j.cache.Delete(key); err != nil {
-				return err
-			}
+	found, unshared := false, error(nil)
+	for _, key := range slices.Compact(slices.Sorted(slices.Values(keys))) {
+		if _, err := j.cache.Stat(key); err != nil && j.remote == nil {
+			continue
+		}
+		found = true
+		if err := j.remove(key); errors.Is(err, remote.ErrNotShared) {
+			unshared = cmp.Or(unshared, err)
+		} else if err != nil {
+			return err
 		}
 	}
 	if !found {
 		j.Notef("%s", nothingToForget)
 	}
-	return nil
+	return unshared
 }
 
 const nothingToForget = "nothing is stored for this call; --forget needs its directory, flags and input"

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 	"github.com/fcache/fcache/internal/system/fsys"
 )
 
@@ -40,15 +41,17 @@ type job struct {
 	Host
 	cache     *filecache.Cache
 	books     *filecache.Cache // for what is kept beside the runs
+	remote    *remote.Cache    // nil if the run is not shared
 	input     *input
 	terminal  bool   // standard input is one, and the command gets it
 	refreshOf string // in a background refresh, the original's inputID
 
-	setting   setting // before the run
-	inputID   string  // the input's part in the key
-	inputSize int64   // that this covers
-	lateInput bool    // its end did not come within inputPatience
-	waitedOut bool    // for another call
+	setting     setting // before the run
+	inputID     string  // the input's part in the key
+	inputSize   int64   // that this covers
+	lateInput   bool    // its end did not come within inputPatience
+	askedRemote bool    // what the command does with its input
+	waitedOut   bool    // for another call
 
 	ran      bool
 	end      ending // of the run, whether made now or replayed
@@ -63,6 +66,8 @@ func (j *job) answer(ctx context.Context) error {
 			return err
 		} else if j.Forget {
 			return j.forget()
+		} else if j.learnFromRemote(ctx) {
+			continue
 		}
 		if err := j.attempt(ctx); !errors.Is(err, errAgain) {
 			return err
@@ -132,7 +137,11 @@ func (j *job) attempt(ctx context.Context) error {
 	turn := j.newTurn(ctx)
 	var outcome filecache.FetchResult
 	var unstored error // why the run is not stored, if the user should know
-	record, err := j.cache.FetchReader(turn.ctx, j.key(j.inputID), func(_ context.Context, l *filecache.Load) (err error) {
+	fetch := j.cache.FetchReader
+	if j.remote != nil {
+		fetch = j.remote.FetchReader
+	}
+	record, err := fetch(turn.ctx, j.key(j.inputID), func(_ context.Context, l *filecache.Load) (err error) {
 		defer l.Skip() // The load is only the turn.
 		if err := turn.stop(); err != nil || turn.needless {
 			return err
@@ -147,7 +156,7 @@ func (j *job) attempt(ctx context.Context) error {
 	}
 	if err := cmp.Or(turn.stop(), err); err != nil {
 		return err
-	} else if outcome.Hit {
+	} else if outcome.Hit || outcome.Imported {
 		return j.replay(ctx, record)
 	}
 	if unstored != nil && !errors.Is(unstored, filecache.ErrReadOnly) {

@@ -12,16 +12,20 @@ import (
 	"golang.org/x/term"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 	"github.com/fcache/fcache/internal/app/interrupt"
 )
 
 // A Host is what a run needs of the program around it.
 type Host struct {
-	Open        func(...filecache.Option) (*filecache.Cache, error) // the host closes the cache
-	ReadOnly    bool                                                // start no refresh
-	Sync        bool                                                // sync the files that are put back
-	Disabled    bool                                                // leave the cache alone
-	LockTimeout *time.Duration                                      // unless nil, bounds the wait for another call
+	// Open returns the cache, and the same with a store behind it if there is one. It need not
+	// create a cache that nothing is to be stored in. The host closes them.
+	Open func(toStore bool) (*filecache.Cache, *remote.Cache, error)
+
+	ReadOnly    bool           // start no refresh
+	Sync        bool           // sync the files that are put back
+	Disabled    bool           // leave the cache alone
+	LockTimeout *time.Duration // unless nil, bounds the wait for another call
 	Interrupts  *interrupt.Watcher
 	Log         *slog.Logger
 	Notef       func(format string, args ...any) // tells the user one line
@@ -88,12 +92,11 @@ func (j *job) open() (err error) {
 	if path, piped := pipeArgument(j.Args); piped {
 		return fmt.Errorf("%q is a pipe or a descriptor, which cannot be part of the key; use standard input, or a file and --watch", path)
 	}
-	var opts []filecache.Option
-	if j.Forget {
-		opts = append(opts, filecache.WithoutCreate())
-	}
-	if j.cache, err = j.Open(opts...); err == nil {
+	if j.cache, j.remote, err = j.Open(!j.Forget); err == nil {
 		j.books = j.cache.Namespace(booksNamespace)
+	}
+	if j.remote != nil && len(j.Watch) > 0 && !j.ByContent {
+		j.remote, j.Remarks = nil, append(j.Remarks, "the run stays on this host, as files have other times elsewhere; --by-content shares it")
 	}
 	return err
 }

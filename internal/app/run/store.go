@@ -74,7 +74,7 @@ func (j *job) inputOf(e execution) (input string, t terms, known bool) {
 	j.remarkOnInput(e.took)
 	switch {
 	case j.inputID == anyInput && e.took > 0:
-		_ = j.cache.Delete(j.key(anyInput)) // Likewise.
+		_ = j.remove(j.key(anyInput)) // Else it expires.
 		return "", t, false
 	case j.inputID == anyInput, e.offered && e.took == 0:
 		return anyInput, t, true
@@ -92,7 +92,7 @@ func (j *job) remarkOnInput(took int64) {
 		j.Notef("the command read a part of its input, but the file's position does not move; pipe the file in for that")
 	case in.lost(took):
 		j.Notef("more of standard input was taken than the command read; if it needs none, give --no-stdin")
-		_ = j.cache.Delete(j.key(readsInput)) // Else it expires.
+		_ = j.remove(j.key(readsInput)) // Else it expires.
 	}
 }
 
@@ -116,6 +116,7 @@ func (j *job) commit(w *filecache.Writer, key string, t terms) error {
 		return err
 	}
 	j.storedAs = key
+	j.share(keys)
 	return nil
 }
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/filecache/remote"
 	"github.com/fcache/fcache/internal/text/human"
 )
 
@@ -14,6 +15,7 @@ const QuickScan = 20_000
 type Survey struct {
 	filecache.Stats
 	Settings filecache.Settings
+	Remote   remote.Stats // zero if no store has been used
 	Dir      string
 	Time     time.Time
 	Contents *Contents // nil unless the caller adds it
@@ -29,7 +31,8 @@ func Take(c *filecache.Cache) (*Survey, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Survey{Stats: stats, Settings: settings, Dir: c.Dir(), Time: time.Now()}, nil
+	shared, _ := remote.StatsOf(c) // An entry that cannot be read is a miss here too.
+	return &Survey{Stats: stats, Settings: settings, Remote: shared, Dir: c.Dir(), Time: time.Now()}, nil
 }
 
 // A Figure is one line of the summary.
@@ -54,10 +57,23 @@ func (s *Survey) Figures() []Figure {
 	if s.StoreFailures > 0 {
 		figures = append(figures, Figure{Name: "Not stored", Value: human.Count(s.StoreFailures), Note: "computed, but the write failed"})
 	}
+	figures = append(figures, s.remoteFigures()...)
 	if !s.Since.IsZero() {
 		figures = append(figures, Figure{Name: "Counted since", Value: human.When(s.Since, s.Time), Note: s.Since.Format("2006-01-02 15:04:05 MST")})
 	}
 	return figures
+}
+
+func (s *Survey) remoteFigures() []Figure {
+	r := s.Remote
+	if r == (remote.Stats{}) {
+		return nil
+	}
+	return []Figure{
+		{Name: "Remote hits", Value: human.Count(r.Hits), Note: human.Counted(r.Misses, "miss", "misses")},
+		{Name: "Uploads", Value: human.Count(r.Uploads), Note: human.Count(r.TooLarge) + " too large, " + human.Count(r.Dropped) + " dropped"},
+		{Name: "Remote errors", Value: human.Count(r.Errors), Note: human.Counted(r.Skipped, "request", "requests") + " skipped after them"},
+	}
 }
 
 func (s *Survey) entries() Figure {

@@ -2,6 +2,7 @@ package survey
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/text/human"
@@ -14,6 +15,8 @@ const (
 	// if the difference is more than littleWaste.
 	wasteful    = 3
 	littleWaste = 2 << 20
+	// recent failures are worth a warning.
+	recent = 24 * time.Hour
 )
 
 // Warnings says what an operator should do something about.
@@ -33,6 +36,9 @@ func (s *Survey) Warnings() (warnings []string) {
 	if s.DiskBytes > wasteful*s.Bytes && s.DiskBytes-s.Bytes > littleWaste {
 		warnings = append(warnings, fmt.Sprintf("The cache takes far more disk than its values: %s for %s, as each entry takes whole blocks. "+
 			"max-size counts only the values; max-entries or min-free bounds the disk.", human.Size(s.DiskBytes), human.Size(s.Bytes)))
+	}
+	if r := s.Remote; r.LastError != "" && s.Time.Sub(r.LastErrorAt) < recent {
+		warnings = append(warnings, fmt.Sprintf("The remote store last failed %s: %s.", human.When(r.LastErrorAt, s.Time), human.Line(r.LastError)))
 	}
 	return warnings
 }

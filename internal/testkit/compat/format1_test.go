@@ -30,9 +30,9 @@ func ok(t *testing.T, err error) {
 }
 
 // unpack copies the fixture, and gives it the modes that git does not keep.
-func unpack(t *testing.T) string {
+func unpack(t *testing.T, fixture string) string {
 	dir := t.TempDir()
-	ok(t, os.CopyFS(dir, os.DirFS("testdata/format1")))
+	ok(t, os.CopyFS(dir, os.DirFS("testdata/" + fixture)))
 	ok(t, filepath.WalkDir(dir, func(path string, d fs.DirEntry, err error) error {
 		if err != nil {
 			return err
@@ -48,7 +48,7 @@ func unpack(t *testing.T) string {
 // A read-only handle cannot rebuild anything, so this reads the fixture's own
 // database, and the journal that was never folded into it.
 func TestFormat1IndexAndJournal(t *testing.T) {
-	c := cachetest.OpenDir(t, unpack(t), filecache.WithReadOnly())
+	c := cachetest.OpenDir(t, unpack(t, "format1"), filecache.WithReadOnly())
 	expectWhole(t, c)
 	stats, err := c.Stats()
 	ok(t, err)
@@ -66,7 +66,7 @@ func TestFormat1IndexAndJournal(t *testing.T) {
 }
 
 func TestFormat1GoesOnBeingUsed(t *testing.T) {
-	c := cachetest.OpenDir(t, unpack(t))
+	c := cachetest.OpenDir(t, unpack(t, "format1"))
 	ok(t, c.Compact(t.Context()))
 	// The expired entry goes first, and then the one used longest ago.
 	ok(t, c.Configure(t.Context(), filecache.WithMaxEntries(13)))
@@ -79,7 +79,7 @@ func TestFormat1GoesOnBeingUsed(t *testing.T) {
 }
 
 func TestFormat1FromItsFilesAlone(t *testing.T) {
-	dir := unpack(t)
+	dir := unpack(t, "format1")
 	ok(t, os.RemoveAll(filepath.Join(dir, "index")))
 	expectWhole(t, cachetest.OpenDir(t, dir))
 }

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -39,6 +40,12 @@ func unpack(t *testing.T, fixture string) string {
 		}
 		if d.IsDir() {
 			return os.Chmod(path, 0o755)
+		}
+		if header, _, bare := strings.Cut(d.Name(), "."); bare && len(header) == 32 {
+			text, err := os.ReadFile(filepath.Join(filepath.Dir(path), header))
+			_, line, _ := strings.Cut(string(text), "\nfile ")
+			mode, bad := strconv.ParseUint(line[:3], 8, 32)
+			return errors.Join(err, bad, os.Chmod(path, fs.FileMode(mode)))
 		}
 		return os.Chmod(path, 0o644)
 	}))

@@ -91,8 +91,12 @@ func (ss *sessions) renew() (*session, error) {
 		// Not wrapped: a missing file of settings must not look like a missing object.
 		return nil, fmt.Errorf("bad AWS settings: %s", oneLine(err.Error()))
 	}
-	if !aws.IsCredentialsProvider(cfg.Credentials, aws.AnonymousCredentials{}) {
-		if s.credentials, err = cfg.Credentials.Retrieve(ctx); err != nil {
+	provider := ss.options.credentials // not cfg's wrapping of it, which hides the end of ctx
+	if provider == nil {
+		provider = cfg.Credentials
+	}
+	if !aws.IsCredentialsProvider(provider, aws.AnonymousCredentials{}) {
+		if s.credentials, err = provider.Retrieve(ctx); err != nil {
 			return nil, credentialsError(err)
 		}
 		// A signer remembers keys by their ID alone, so new credentials need a new one.

@@ -98,8 +98,8 @@ func (s *Store) Delete(ctx context.Context, name string) error {
 // the profile add.
 func (s *Store) String() string { return s.location.String() }
 
-// Close ends any search for credentials, and closes the idle connections unless the client is
-// the caller's. Later calls fail with [fs.ErrClosed].
+// Close closes the idle connections, unless the client is the caller's. Later calls fail with
+// [fs.ErrClosed].
 func (s *Store) Close() error {
 	s.sessions.close()
 	return nil

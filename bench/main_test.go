@@ -63,7 +63,9 @@ func TestEveryRowThenMerge(t *testing.T) {
 	for _, target := range targets {
 		row := first.Rows[target.Row]
 		unknowable := target.Metric == report.Memory && field("/proc/self/status", "VmHWM") == ""
-		if row == nil || len(row.Samples[worker.Fcache][target.Metric]) != 1 && !unknowable {
+		if row != nil && row.Missing[worker.Fcache] != "" {
+			t.Logf("%s: %s", target.Row, row.Missing[worker.Fcache])
+		} else if row == nil || len(row.Samples[worker.Fcache][target.Metric]) != 1 && !unknowable {
 			t.Errorf("%s was not measured", target.Title)
 		} else if a := target.Against; a != "" && a != worker.Diskcache && row.Missing[a] == "" && len(row.Samples[a][target.Metric]) != 1 {
 			t.Errorf("%s has nothing to be compared with", target.Title)

@@ -10,6 +10,7 @@ const (
 	small  = 100
 	medium = 4 << 10
 	big    = 256 << 10
+	object = 8 << 20
 	huge   = 1 << 30
 
 	thousand        = 1_000
@@ -42,6 +43,14 @@ var rows = []row{
 	{"reuse-set", racePolicies(10_000, evictingSets)},
 	{"stream", stream},
 	{"go-build", goBuild},
+	{"start-get", againstRelease([]string{"set", "key", "value"}, []string{"get", "key"})},
+	{"start-run", againstRelease(runHit, runHit)},
+	{"remote-local", localHits},
+	{"remote-http", remoteHits(overHTTP, object, 40)},
+	{"remote-redis", remoteHits(overRedis, object, 40)},
+	{"remote-s3", remoteHits(overS3, object, 40)},
+	{"remote-small", remoteHits(overHTTP, medium, 2_000)},
+	{"remote-go", remoteBuild},
 	{"index-filled", indexFilled},
 	{"fsck", fsckAgainstFind},
 	{"fsck-million", fsckAtAMillion},
@@ -67,6 +76,10 @@ const (
 	firstHalf         = "first half"
 	before            = "before"
 	underLRU          = "fcache under LRU"
+	firstRelease      = "the first release"
+	plainGet          = "a plain Get"
+	ownDownload       = "the client's own download"
+	coldBuild         = "a cold build"
 	bareHelper        = "bare files"
 	goCache           = "GOCACHE"
 )
@@ -85,6 +98,14 @@ var targets = []report.Target{
 	{Row: "stream", Title: "Resident memory while streaming", Metric: report.Memory, Must: 32},
 	{Row: "go-build", Title: "A warm `go build`, against a helper that keeps bare files", Metric: report.Elapsed, Against: bareHelper, Must: 1.1},
 	{Row: "go-build", Title: "The same, against plain `GOCACHE`", Metric: report.Elapsed, Against: goCache},
+	{Row: "remote-local", Title: "A local hit through `remote`, against a plain Get", Metric: report.PerOp, Against: plainGet, Must: 1.05},
+	{Row: "remote-http", Title: "A remote hit of 8 MiB over HTTP, against a download to a file", Metric: report.PerOp, Against: ownDownload, Must: 1.3},
+	{Row: "remote-redis", Title: "The same from Redis", Metric: report.PerOp, Against: ownDownload, Must: 1.3},
+	{Row: "remote-s3", Title: "The same from S3", Metric: report.PerOp, Against: ownDownload, Must: 1.3},
+	{Row: "remote-small", Title: "The same of 4 KiB over HTTP", Metric: report.PerOp, Against: ownDownload, Must: 1.3},
+	{Row: "remote-go", Title: "`go build` on an empty host from a warm store, against cold", Metric: report.Elapsed, Against: coldBuild, Must: 0.5},
+	{Row: "start-get", Title: "`fcache get`, against the first release", Metric: report.Elapsed, Against: firstRelease, Must: 1.1},
+	{Row: "start-run", Title: "A hit of `fcache run`, likewise", Metric: report.Elapsed, Against: firstRelease, Must: 1},
 	{Row: "cli-get", Title: "`fcache get` at 1,000,000 entries, against 1,000", Metric: report.Elapsed, Against: atThousand, Must: 1.3, Aim: 1},
 	{Row: "cli-set", Title: "`fcache set` that replaces, likewise", Metric: report.Elapsed, Against: atThousand, Must: 2, Aim: 1},
 	{Row: "cli-evict", Title: "`fcache set` that evicts, likewise", Metric: report.Elapsed, Against: atThousand, Must: 2, Aim: 1},

@@ -16,11 +16,6 @@ import (
 // goBuild times builds that find everything in the cache: through fcache, through a
 // helper that keeps bare files, and with the go command's own cache.
 func goBuild(b *bench) error {
-	// With what they import, these are about 200 packages. Nothing is linked.
-	packages := []string{"net/http", "go/types", "encoding/json", "text/template", "database/sql", "testing"}
-	if b.scale < 1 {
-		packages = []string{"unicode/utf8"}
-	}
 	self, err := os.Executable()
 	if err == nil {
 		err = b.buildCommand()
@@ -35,29 +30,37 @@ func goBuild(b *bench) error {
 			worker.Fcache: fmt.Sprintf("'%s' -d '%s' gocacheprog", b.command, filepath.Join(dir, "helper")),
 			bareHelper:    fmt.Sprintf("'%s' %s '%s'", self, barehelper.Argument, filepath.Join(dir, "helper")),
 		}[name]
-		build := func() (compiled []byte, err error) {
-			cmd := exec.CommandContext(b.ctx, "go", append([]string{"build", "-v"}, packages...)...)
-			cmd.Dir, cmd.Env = b.scratch, append(os.Environ(), "CGO_ENABLED=0", "GOFLAGS=", "GOCACHE="+filepath.Join(dir, "go"), "GOCACHEPROG="+program)
-			if compiled, err = cmd.CombinedOutput(); err != nil {
-				err = fmt.Errorf("go build: %w: %s", err, compiled)
-			}
-			return compiled, err
-		}
+		build := func() ([]byte, error) { return b.goBuild(dir, program) }
 		if _, err := build(); err != nil {
 			b.fail(name, err)
 			continue
 		}
-		contestants = append(contestants, contestant{name, func(int) (report.Figures, error) { return b.timeWarm(build) }})
+		contestants = append(contestants, contestant{name, func(int) (report.Figures, error) { return b.timeWarm(max(int(40*b.scale), 1), build) }})
 	}
 	b.race(contestants...)
 	return nil
 }
 
-func (b *bench) timeWarm(build func() (compiled []byte, err error)) (report.Figures, error) {
+// goBuild builds with a GOCACHE under dir, and a GOCACHEPROG unless that is "".
+func (b *bench) goBuild(dir, program string) (compiled []byte, err error) {
+	// With what they import, these are about 200 packages. Nothing is linked.
+	packages := []string{"net/http", "go/types", "encoding/json", "text/template", "database/sql", "testing"}
+	if b.scale < 1 {
+		packages = []string{"unicode/utf8"}
+	}
+	cmd := exec.CommandContext(b.ctx, "go", append([]string{"build", "-v"}, packages...)...)
+	cmd.Dir, cmd.Env = b.scratch, append(os.Environ(), "CGO_ENABLED=0", "GOFLAGS=", "GOCACHE="+filepath.Join(dir, "go"), "GOCACHEPROG="+program)
+	if compiled, err = cmd.CombinedOutput(); err != nil {
+		err = fmt.Errorf("go build: %w: %s", err, compiled)
+	}
+	return compiled, err
+}
+
+func (b *bench) timeWarm(n int, build func() (compiled []byte, err error)) (report.Figures, error) {
 	if err := b.quiesce(); err != nil {
 		return nil, err
 	}
-	n, began := max(int(40*b.scale), 1), time.Now()
+	began := time.Now()
 	for range n {
 		if compiled, err := build(); err != nil {
 			return nil, err

@@ -69,7 +69,7 @@ func (b *bucket) answer(op string, w http.ResponseWriter, r *http.Request) {
 	switch op {
 	case http.MethodGet:
 		if object, ok := b.objects[r.URL.Path]; ok {
-			w.Write(object)
+			_, _ = w.Write(object)
 		} else {
 			refuse(w, http.StatusNotFound, "NoSuchKey", "")
 		}
@@ -115,7 +115,7 @@ func (b *bucket) complete(w http.ResponseWriter, path, id string, document []byt
 	}
 	b.objects[path] = object.Bytes()
 	delete(b.uploads, id)
-	io.WriteString(w, xml.Header+"  \n<CompleteMultipartUploadResult/>")
+	fmt.Fprint(w, xml.Header+"  \n<CompleteMultipartUploadResult/>")
 }
 
 func etagOf(part int) string { return fmt.Sprintf(`"etag%d"`, part) }

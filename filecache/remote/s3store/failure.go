@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"net/http"
+	"net/http/httptrace"
 	"net/url"
 	"strconv"
 	"strings"
@@ -39,6 +40,9 @@ type failure struct {
 	kind   error // a sentinel, the cause of a context's end, or nil
 	remedy remedy
 	region string // for otherRegion
+
+	cutOff  bool // a connection was made, and broke before an answer
+	general bool // the server refused the caller or the bucket, whatever the request held
 }
 
 func (f *failure) Error() string { return f.text }
@@ -50,8 +54,9 @@ type exchange struct {
 	session                      *session
 }
 
-// broken explains an attempt that got no whole answer.
-func (x exchange) broken(ctx context.Context, err error, reusedConnection bool) *failure {
+// broken explains an attempt that got no whole answer. conn is the connection on which none
+// began, or nil.
+func (x exchange) broken(ctx context.Context, err error, conn *httptrace.GotConnInfo) *failure {
 	if ctx.Err() != nil {
 		cause := context.Cause(ctx)
 		return &failure{text: fmt.Sprintf("%s to %s: %v", x.method, x.host, cause), kind: cause}
@@ -63,7 +68,8 @@ func (x exchange) broken(ctx context.Context, err error, reusedConnection bool) 
 	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
 		f.text += "; set AWS_CA_BUNDLE to the file of that authority's certificate"
 	}
-	if reusedConnection {
+	f.cutOff = conn != nil
+	if f.cutOff && conn.Reused {
 		f.remedy = newConnection
 	}
 	return f
@@ -84,6 +90,7 @@ func (x exchange) refused(resp *http.Response, document []byte) *failure {
 		f = failure{remedy: otherRegion, region: region, text: fmt.Sprintf(
 			"wrong region: the server wants %s for bucket %s; set region= in the URL", censor(region, x.session.credentials), x.bucket)}
 	}
+	f.general = status == http.StatusForbidden || doc.Code == "NoSuchBucket" || f.remedy == newCredentials || f.remedy == otherRegion
 	code := cmp.Or(censor(doc.Code, x.session.credentials), http.StatusText(status))
 	f.text += " (" + strings.TrimSpace(strconv.Itoa(status)+" "+code) + ")"
 	return &f
@@ -99,7 +106,7 @@ func (x exchange) explain(status int, doc errorDocument) failure {
 		return failure{text: fmt.Sprintf("bucket %s does not exist at %s; create it, or correct the URL", x.bucket, x.host)}
 	case "EntityTooLarge":
 		return x.explain(http.StatusRequestEntityTooLarge, errorDocument{})
-	case "InvalidAccessKeyId":
+	case "InvalidAccessKeyId", "XAdminUserNotFound": // the latter is versitygw's
 		return failure{text: x.host + " does not know the access key; check AWS_ACCESS_KEY_ID or the profile, and the endpoint", remedy: newCredentials}
 	case "SignatureDoesNotMatch":
 		return failure{text: "the signature is wrong; check AWS_SECRET_ACCESS_KEY or the profile's secret key, and that no proxy changes requests", remedy: newCredentials}

@@ -3,7 +3,6 @@ package s3store
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"net/http"
 	"net/url"
@@ -66,7 +65,7 @@ func TestAServersTextIsCensored(t *testing.T) {
 		"malformed HTTP": func(w http.ResponseWriter, _ *http.Request) {
 			conn, _, _ := w.(http.Hijacker).Hijack()
 			defer conn.Close()
-			io.WriteString(conn, testKey+"\x1b"+testToken+"\r\n\r\n")
+			fmt.Fprint(conn, testKey+"\x1b"+testToken+"\r\n\r\n")
 		},
 	} {
 		_, err := get(t, openAt(t, serve(t, handler)))
@@ -74,5 +73,25 @@ func TestAServersTextIsCensored(t *testing.T) {
 		if strings.Contains(err.Error(), "Signature=") {
 			t.Errorf("error %q holds the signature", err)
 		}
+	}
+}
+
+func TestAnUploadThatIsCutOffAsksWhy(t *testing.T) {
+	for _, c := range []struct {
+		status       int
+		code, phrase string
+	}{
+		{403, "AccessDenied", "s3:PutObject"},
+		{404, "NoSuchBucket", "does not exist"},
+		{400, "ExpiredToken", "expired"},
+		{404, "NoSuchUpload", "PUT to 127.0.0.1"},
+	} {
+		server := serve(t, func(w http.ResponseWriter, r *http.Request) {
+			if r.Method == http.MethodPut {
+				panic(http.ErrAbortHandler)
+			}
+			refuse(w, c.status, c.code, "")
+		})
+		wantError(t, put(t, openAt(t, server), random(1<<20)), c.phrase)
 	}
 }

@@ -3,6 +3,7 @@ package s3store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"testing"
@@ -50,7 +51,7 @@ func TestAFailedUploadIsAborted(t *testing.T) {
 		return func(w http.ResponseWriter) { refuse(w, status, code, "") }
 	}
 	body := func(text string) func(http.ResponseWriter) {
-		return func(w http.ResponseWriter) { io.WriteString(w, text) }
+		return func(w http.ResponseWriter) { fmt.Fprint(w, text) }
 	}
 	for _, c := range []struct {
 		op          string

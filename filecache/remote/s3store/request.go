@@ -60,6 +60,9 @@ func (s *Store) send(ctx context.Context, r request) (answer, error) {
 		if f == nil {
 			return a, nil
 		}
+		if f.cutOff && f.remedy == noRemedy && r.method == http.MethodPut {
+			f = s.whyCutOff(ctx, ses, r.name, f)
+		}
 		if f.remedy == newCredentials {
 			ses.refused.Store(true)
 		}
@@ -82,6 +85,18 @@ func (s *Store) send(ctx context.Context, r request) (answer, error) {
 	}
 }
 
+// whyCutOff returns the reason for an upload's broken connection if the server has one, or else
+// f. Some servers refuse in mid-body and hang up, which loses their answer. To complete an
+// upload that does not exist takes the same rights, has no body and changes nothing.
+func (s *Store) whyCutOff(ctx context.Context, ses *session, name string, f *failure) *failure {
+	probe := upload{name: name, id: "none"}.request(http.MethodPost)
+	probe.result = new(uploadCompleted)
+	if _, refusal := s.attempt(ctx, ses, probe); refusal != nil && refusal.general {
+		return refusal
+	}
+	return f
+}
+
 func (s *Store) attempt(ctx context.Context, ses *session, r request) (answer, *failure) {
 	x := exchange{method: r.method, bucket: s.location.bucket, region: ses.region, session: ses}
 	if region := s.bucketRegion.Load(); region != nil {
@@ -91,15 +106,15 @@ func (s *Store) attempt(ctx context.Context, ses *session, r request) (answer, *
 	u.RawQuery = r.query.Encode()
 	x.host = u.Host
 
-	var reused atomic.Bool
-	trace := &httptrace.ClientTrace{GotConn: func(c httptrace.GotConnInfo) { reused.Store(c.Reused) }}
+	var conn atomic.Pointer[httptrace.GotConnInfo]
+	trace := &httptrace.ClientTrace{GotConn: func(c httptrace.GotConnInfo) { conn.Store(&c) }}
 	req, err := r.build(httptrace.WithClientTrace(ctx, trace), u)
 	if err == nil && ses.signer != nil {
 		req.Header.Set("X-Amz-Content-Sha256", unsignedPayload)
 		err = ses.signer.SignHTTP(ctx, ses.credentials, req, unsignedPayload, "s3", x.region, time.Now())
 	}
 	if err != nil {
-		return answer{}, x.broken(ctx, err, false)
+		return answer{}, x.broken(ctx, err, nil)
 	}
 	// These are left unsigned, as proxies change them.
 	req.Header.Set("Accept-Encoding", "identity")
@@ -109,7 +124,7 @@ func (s *Store) attempt(ctx context.Context, ses *session, r request) (answer, *
 
 	resp, err := ses.client.Do(req)
 	if err != nil {
-		return answer{}, x.broken(ctx, err, reused.Load())
+		return answer{}, x.broken(ctx, err, conn.Load())
 	}
 	accepted := resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusNoContent && r.method != http.MethodGet
 	if accepted && r.result == nil {
@@ -118,7 +133,7 @@ func (s *Store) attempt(ctx context.Context, ses *session, r request) (answer, *
 	defer resp.Body.Close()
 	document, err := io.ReadAll(io.LimitReader(resp.Body, longestDocument))
 	if err != nil && (accepted || ctx.Err() != nil) {
-		return answer{}, x.broken(ctx, err, false)
+		return answer{}, x.broken(ctx, err, nil)
 	}
 	// A 200 can hold an error: the server sends it before it has joined an upload's parts.
 	if accepted && decode(document, r.result) {

@@ -3,6 +3,7 @@ package s3store
 import (
 	"crypto/tls"
 	"encoding/pem"
+	"fmt"
 	"io"
 	"log"
 	"net/http"
@@ -63,7 +64,7 @@ func TestFollowsTheBucketsRegion(t *testing.T) {
 		},
 		"body": func(w http.ResponseWriter) {
 			w.WriteHeader(http.StatusBadRequest)
-			io.WriteString(w, "<Error><Code>AuthorizationHeaderMalformed</Code><Region>eu-west-1</Region></Error>")
+			fmt.Fprint(w, "<Error><Code>AuthorizationHeaderMalformed</Code><Region>eu-west-1</Region></Error>")
 		},
 	} {
 		var hosts []string
@@ -112,7 +113,7 @@ func TestRedirectsAreNotFollowed(t *testing.T) {
 
 func TestCABundle(t *testing.T) {
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		io.WriteString(w, r.Proto)
+		fmt.Fprint(w, r.Proto)
 	}))
 	server.Config.ErrorLog = log.New(io.Discard, "", 0)
 	server.EnableHTTP2 = true

@@ -3,6 +3,7 @@ package s3store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"net/http"
@@ -39,7 +40,7 @@ func TestDeleteAcceptsNoSuchKey(t *testing.T) {
 func TestObjectsAreNotDecompressed(t *testing.T) {
 	server := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Encoding", "gzip")
-		io.WriteString(w, r.Header.Get("Accept-Encoding"))
+		fmt.Fprint(w, r.Header.Get("Accept-Encoding"))
 	})
 	wantObject(t, openAt(t, server), []byte("identity"))
 	wantObject(t, openAt(t, server, WithHTTPClient(server.Client())), []byte("identity"))

@@ -81,7 +81,7 @@ func openAt(t *testing.T, server *httptest.Server, opts ...Option) *Store {
 
 // offline answers every request in this process, whatever its host.
 func offline(handler http.HandlerFunc) Option {
-	return WithHTTPClient(&http.Client{Transport: handlerTransport(handler)})
+	return WithClient(&http.Client{Transport: handlerTransport(handler)})
 }
 
 type handlerTransport http.HandlerFunc

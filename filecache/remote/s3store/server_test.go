@@ -101,7 +101,7 @@ func TestRedirectsAreNotFollowed(t *testing.T) {
 	server := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		http.Redirect(w, r, other.URL, http.StatusTemporaryRedirect)
 	})
-	for _, opts := range [][]Option{nil, {WithHTTPClient(server.Client())}} {
+	for _, opts := range [][]Option{nil, {WithClient(server.Client())}} {
 		_, err := get(t, openAt(t, server, opts...))
 		wantError(t, err, "redirects")
 	}

@@ -36,9 +36,9 @@ func WithCredentials(provider aws.CredentialsProvider) Option {
 	return func(o *options) { o.credentials = provider }
 }
 
-// WithHTTPClient sends the requests to the bucket through client, though never after a
+// WithClient sends the requests to the bucket through client, though never after a
 // redirect. It does not serve to find credentials, and AWS_CA_BUNDLE does not apply to it.
-func WithHTTPClient(client *http.Client) Option {
+func WithClient(client *http.Client) Option {
 	return func(o *options) { o.client = client }
 }
 

@@ -43,7 +43,7 @@ func TestObjectsAreNotDecompressed(t *testing.T) {
 		fmt.Fprint(w, r.Header.Get("Accept-Encoding"))
 	})
 	wantObject(t, openAt(t, server), []byte("identity"))
-	wantObject(t, openAt(t, server, WithHTTPClient(server.Client())), []byte("identity"))
+	wantObject(t, openAt(t, server, WithClient(server.Client())), []byte("identity"))
 }
 
 func TestABusyServerGetsOneMoreTry(t *testing.T) {

@@ -2,9 +2,11 @@ package survey
 
 import (
 	_ "embed" // for the page
-	"html/template"
+	"html"
 	"io"
+	"math"
 	"regexp"
+	"strconv"
 	"strings"
 	"time"
 
@@ -14,27 +16,106 @@ import (
 // ContentPolicy is the page's Content-Security-Policy: it loads and runs nothing.
 const ContentPolicy = "default-src 'none'; style-src 'unsafe-inline'"
 
-//go:embed page.html
-var pageText string
+//go:embed page.css
+var style string
+
+// A page is written without html/template, which has the linker keep every method of every
+// library. That would double the command's size, and slow each start.
+type page struct{ strings.Builder }
+
+// add writes markup, with each of the texts escaped in place of a %s.
+func (p *page) add(markup string, texts ...string) {
+	for _, text := range texts {
+		before, after, _ := strings.Cut(markup, "%s")
+		p.WriteString(before + html.EscapeString(text))
+		markup = after
+	}
+	p.WriteString(markup)
+}
+
+func (p *page) bar(share float64) {
+	percent := math.Ceil(min(share, 1)*1000-0.001) / 10
+	p.add(`<div class="bar" aria-hidden="true"><div style="width: %s%"></div></div>`, strconv.FormatFloat(max(percent, 0), 'f', -1, 64))
+}
+
+func instant(t time.Time) string { return t.Format("2006-01-02 15:04:05 MST") }
 
 // WriteHTML writes the survey as one self-contained page.
 func (s *Survey) WriteHTML(w io.Writer) error {
-	// Parsed here, the template costs nothing at the start of other commands.
-	page, err := template.New("page").Funcs(template.FuncMap{
-		"policy":    func() string { return ContentPolicy },
-		"size":      human.Size,
-		"count":     human.Count,
-		"text":      human.Text,
-		"namespace": shortNamespaceName,
-		"key":       func(key string) string { return human.Short(withoutSecrets(key), 200) },
-		"when":      func(t time.Time) string { return human.When(t, s.Time) },
-		"instant":   func(t time.Time) string { return t.Format("2006-01-02 15:04:05 MST") },
-		"width":     func(share float64) float64 { return float64(int(min(share, 1)*1000+0.999)) / 10 },
-	}).Parse(pageText)
-	if err != nil {
-		return err
+	p := &page{}
+	p.add(`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="`+ContentPolicy+`">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>fcache: %s</title>
+`, human.Text(s.Dir))
+	p.add("<style>\n" + style + "</style>\n</head>\n<body>\n")
+	p.add("<h1>fcache: <bdi>%s</bdi></h1>\n<p>As of %s.", human.Text(s.Dir), instant(s.Time))
+	if s.Resyncing {
+		p.add(" The index is being rebuilt, so the totals may be off.")
 	}
-	return page.Execute(w, s)
+	if s.Contents != nil && s.Contents.Time.Before(s.Time) {
+		p.add(" The tables are from %s.", instant(s.Contents.Time))
+	}
+	p.add("</p>\n")
+	s.addSummary(p)
+	if s.Contents != nil {
+		s.addTables(p)
+		s.addLargest(p)
+	}
+	p.add("</body>\n</html>\n")
+	_, err := io.WriteString(w, p.String())
+	return err
+}
+
+func (s *Survey) addSummary(p *page) {
+	for _, warning := range s.Warnings() {
+		p.add(`<p class="card warning" role="note">%s</p>`+"\n", warning)
+	}
+	p.add("<dl>\n")
+	for _, f := range s.Figures() {
+		if p.add(`<div class="card"><dt>%s</dt><dd class="value">%s</dd>`, f.Name, f.Value); f.Gauged {
+			p.add("<dd>")
+			p.bar(f.Share)
+			p.add("</dd>")
+		}
+		p.add(`<dd class="note">%s</dd></div>`+"\n", f.Note)
+	}
+	p.add("</dl>\n")
+}
+
+const (
+	tableStart = `<div class="card"><table>` + "\n"
+	tableEnd   = "</table></div>\n"
+	nameCell   = `<td class="name"><bdi>%s</bdi></td>`
+)
+
+func (s *Survey) addTables(p *page) {
+	p.add(`<div class="tables">` + "\n")
+	for _, t := range s.Contents.Tables() {
+		p.add(tableStart+`<tr><th class="name">%s</th><th>Size</th><th>Entries</th><th class="share">%s</th></tr>`+"\n", t.Title, s.ShareTitle())
+		for _, g := range t.Rows {
+			p.add("<tr>"+nameCell+"<td>%s</td><td>%s</td><td>", g.Name, human.Size(g.Bytes), human.Count(g.Entries))
+			p.bar(s.Share(g))
+			p.add("</td></tr>\n")
+		}
+		p.add(tableEnd)
+	}
+	p.add("</div>\n")
+}
+
+func (s *Survey) addLargest(p *page) {
+	if len(s.Contents.Largest) == 0 {
+		return
+	}
+	p.add(tableStart + `<tr><th class="name">Largest entries</th><th class="name">Namespace</th><th>Size</th><th>Created</th><th>Expires</th></tr>` + "\n")
+	for _, e := range s.Contents.Largest {
+		p.add("<tr>"+nameCell+nameCell+"<td>%s</td><td>%s</td><td>%s</td></tr>\n", human.Short(withoutSecrets(e.Key), 200),
+			shortNamespaceName(e.Namespace), human.Size(e.Size), human.When(e.Created, s.Time), human.When(e.Expires, s.Time))
+	}
+	p.add(tableEnd)
 }
 
 // withoutSecrets leaves out the parts of a URL, anywhere in a name, that can hold a token:

@@ -59,7 +59,7 @@ func (s *Survey) Figures() []Figure {
 	}
 	figures = append(figures, s.remoteFigures()...)
 	if !s.Since.IsZero() {
-		figures = append(figures, Figure{Name: "Counted since", Value: human.When(s.Since, s.Time), Note: s.Since.Format("2006-01-02 15:04:05 MST")})
+		figures = append(figures, Figure{Name: "Counted since", Value: human.When(s.Since, s.Time), Note: instant(s.Since)})
 	}
 	return figures
 }

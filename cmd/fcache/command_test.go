@@ -42,7 +42,7 @@ func TestExamplesParse(t *testing.T) {
 		own := false
 		for _, use := range uses.FindAllStringSubmatch(inVariable.ReplaceAllString(cmd.examples, " $1"), -1) {
 			a := &app{commands: commands}
-			words, _ := splitShellLine(strings.TrimSpace(use[1]))
+			words, _ := splitShellLine(strings.ReplaceAll(strings.TrimSpace(use[1]), "$SUM", strings.Repeat("0", 64)))
 			used := a.findCommand(words)
 			if used == nil {
 				t.Errorf("%s: no command", use[0])

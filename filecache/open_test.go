@@ -81,7 +81,7 @@ func TestOptionsOutOfBounds(t *testing.T) {
 		"max-entries":  filecache.WithMaxEntries(-1),
 		"min-free":     filecache.WithMinFree(-1),
 		"default-ttl":  filecache.WithDefaultTTL(-time.Second),
-		"policy":       filecache.WithEviction(2),
+		"policy":       filecache.WithEviction(3),
 		"lock timeout": filecache.WithLockTimeout(-1),
 	} {
 		expectErr(t, "Open", errOf(filecache.Open(filepath.Join(parent, "cache"), opt)), fs.ErrInvalid, words)

@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 func (b *runBench) onScreen(script string, flags ...string) (*screen, *exec.Cmd) {
@@ -31,7 +33,7 @@ func TestRunOnATerminal(t *testing.T) {
 		"no question":         {"[ -t 1 ] || echo got pipes", "", "got pipes", true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			b := newRunBench(t)
+			b := &runBench{t, t.TempDir(), cachetest.Open(t)} // One at a time, as all share /dev/tty.
 			s, cmd := b.onScreen("echo asking; " + c.script)
 			s.await("asking")
 			s.send(c.keys)

@@ -89,7 +89,7 @@ func (d *download) Read(p []byte) (int, error) {
 	d.dog.resume(d.left)
 	n, err := d.body.Read(p)
 	d.dog.progress(n)
-	if d.left = d.dog.suspend(); err != nil && err != io.EOF { //nolint:errorlint // An error that wraps it is no clean end.
+	if d.left = d.dog.suspend(); err != nil && err != io.EOF {
 		d.err = fmt.Errorf("its answer broke off: %w", d.dog.explain(err))
 		return n, d.err
 	}

@@ -14,7 +14,7 @@ import (
 	"time"
 )
 
-// Argument, followed by a directory, makes the program such a helper.
+// Argument and a directory make the program such a helper.
 const Argument = "bare-gocacheprog"
 
 // Main serves the go command and exits, if the program was started for that.

@@ -33,7 +33,7 @@ func ok(t *testing.T, err error) {
 // unpack copies the fixture, and gives it the modes that git does not keep.
 func unpack(t *testing.T, fixture string) string {
 	dir := t.TempDir()
-	ok(t, os.CopyFS(dir, os.DirFS("testdata/" + fixture)))
+	ok(t, os.CopyFS(dir, os.DirFS("testdata/"+fixture)))
 	ok(t, filepath.WalkDir(dir, func(path string, d fs.DirEntry, err error) error {
 		if err != nil {
 			return err

@@ -28,7 +28,7 @@ type download struct {
 
 func (d *download) Read(p []byte) (int, error) {
 	n, err := d.ReadCloser.Read(p)
-	if err != nil && err != io.EOF {
+	if err != nil && err != io.EOF { //nolint:errorlint // Only the bare one is the end.
 		err = d.secrets.Failure(d.ctx, err)
 	}
 	return n, err

@@ -62,7 +62,7 @@ func New(url string, opts ...Option) (*Store, error) {
 // Get returns an object's bytes as they arrive. For a 404 or a 410 the error matches
 // [fs.ErrNotExist].
 func (s *Store) Get(ctx context.Context, name string) (io.ReadCloser, error) {
-	resp, err := s.send(ctx, http.MethodGet, name, nil)
+	resp, err := s.send(ctx, http.MethodGet, name, nil) //nolint:bodyclose // The caller or discard closes it.
 	if err != nil {
 		return nil, err
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 // NginxMaxSize is the largest object that nginx takes.
-const NginxMaxSize = 1 << 30
+const NginxMaxSize = 128 << 20
 
 // It is one process, so that one signal reaches all of it. Paths are relative to its directory.
 const nginxConfig = `daemon off;

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -21,7 +22,7 @@ func TestCommandGetSetRm(t *testing.T) {
 		b.prints("value", "get", "k")
 		r.silently(func() {
 			b.prints("value", "get", "k")
-			b.prints("", "rm", "--tag", "shared")
+			says(t, b.fcache(exitOK, "rm", "--tag", "shared").stderr, "removed 1 entry")
 		})
 		b.prints("value", "get", "k", "--remote", r.server.URL())
 
@@ -83,7 +84,9 @@ func (h *host) goBuild(source string) []string {
 	if r.status != exitOK {
 		h.t.Fatalf("go build: %s", r.stderr)
 	}
-	return strings.Fields(r.stderr)
+	return slices.DeleteFunc(strings.Split(r.stderr, "\n"), func(line string) bool {
+		return line == "" || strings.HasPrefix(line, "fcache: ")
+	})
 }
 
 func TestCommandGocacheprog(t *testing.T) {

@@ -177,7 +177,7 @@ func TestStoreEndsWithItsContext(t *testing.T) {
 
 		// The proxy holds on until the call has returned, so only the context can end that.
 		for d, call := range map[servers.Direction]func(context.Context) error{
-			servers.Up:   func(ctx context.Context) error { return put(ctx, s, name, random(downSize+1)) },
+			servers.Up:   func(ctx context.Context) error { return put(ctx, s, strings.Repeat("f", len(name)), value) },
 			servers.Down: func(ctx context.Context) error { _, err := get(ctx, s, name); return err },
 		} {
 			ctx, cancel := context.WithCancel(t.Context())
@@ -204,25 +204,42 @@ func TestStoreEndsWithItsContext(t *testing.T) {
 	})
 }
 
+// failingAt is an object of zeros, one of which cannot be read.
 type failingAt struct{ off int64 }
-
-var errDisk = errors.New("the disk has failed")
 
 func (f failingAt) ReadAt(p []byte, off int64) (int, error) {
 	if off <= f.off && f.off < off+int64(len(p)) {
-		return 0, errDisk
+		return 0, errors.New("the disk has failed")
 	}
 	return zeros{}.ReadAt(p, off)
 }
 
 func TestStoreKeepsNoPartOfAnUpload(t *testing.T) {
 	onEach(t, func(t *testing.T, r *rig) {
-		s := r.store()
-		must(t, put(t.Context(), s, name, random(10)))
-		if err := s.Put(t.Context(), name, io.NewSectionReader(failingAt{faultAt}, 0, upSize), time.Time{}); !errors.Is(err, errDisk) {
-			t.Error(err)
+		afterwardsTheOldOneStays := func(upload func(store) error) {
+			t.Helper()
+			s := r.store()
+			must(t, put(t.Context(), s, name, random(10)))
+			if upload(s) == nil {
+				t.Error("the upload has succeeded")
+			}
+			must(t, s.Close())
+			for r.proxy.Open() > 0 { // The server has yet to decide about what it got.
+				time.Sleep(time.Millisecond)
+			}
+			s = r.store()
+			defer s.Close()
+			holds(t, s, name, random(10))
 		}
-		holds(t, s, name, random(10))
+		afterwardsTheOldOneStays(func(s store) (err error) {
+			ctx, cancel := context.WithCancel(t.Context())
+			defer cancel()
+			r.midway(servers.Up, faultAt, cancel, func() { err = put(ctx, s, name, random(downSize)) })
+			return err
+		})
+		afterwardsTheOldOneStays(func(s store) error {
+			return s.Put(t.Context(), name, io.NewSectionReader(failingAt{faultAt}, 0, upSize), time.Time{})
+		})
 	})
 }
 

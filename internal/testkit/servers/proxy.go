@@ -80,6 +80,14 @@ func (p *Proxy) Cut() {
 	}
 }
 
+// Open returns the number of its sockets that are open. When a client hangs up, they stay so
+// until the server answers or hangs up too.
+func (p *Proxy) Open() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.conns)
+}
+
 // Close stops the proxy.
 func (p *Proxy) Close() {
 	p.listener.Close()

@@ -79,11 +79,11 @@ func newServer(dir, url string) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	l, err := net.Listen("tcp", "127.0.0.1:0")
+	addr, err := freeAddr()
 	if err != nil {
 		return nil, err
 	}
-	return &Server{Addr: l.Addr().String(), dir: dir, url: url}, errors.Join(l.Close(), os.MkdirAll(dir, 0o777))
+	return &Server{Addr: addr, dir: dir, url: url}, os.MkdirAll(dir, 0o777)
 }
 
 func (s *Server) launch(command ...string) (*Server, error) {

@@ -2,6 +2,8 @@ package s3store
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"io"
 	"math/rand/v2"
 	"net/http"
@@ -12,8 +14,6 @@ import (
 )
 
 const (
-	// unsignedPayload spares a second read of each object, which has checksums of its own.
-	unsignedPayload = "UNSIGNED-PAYLOAD"
 	// askFirstAbove is the size from which a body waits for the server's consent. That costs a
 	// round trip, but a server that refuses in mid-body may cut off its own explanation.
 	askFirstAbove = 2 << 20
@@ -109,9 +109,13 @@ func (s *Store) attempt(ctx context.Context, ses *session, r request) (answer, *
 	var conn atomic.Pointer[httptrace.GotConnInfo]
 	trace := &httptrace.ClientTrace{GotConn: func(c httptrace.GotConnInfo) { conn.Store(&c) }}
 	req, err := r.build(httptrace.WithClientTrace(ctx, trace), u)
+	var sum string
+	if err == nil {
+		sum, err = r.sum(ctx)
+	}
 	if err == nil && ses.signer != nil {
-		req.Header.Set("X-Amz-Content-Sha256", unsignedPayload)
-		err = ses.signer.SignHTTP(ctx, ses.credentials, req, unsignedPayload, "s3", x.region, time.Now())
+		req.Header.Set("X-Amz-Content-Sha256", sum)
+		err = ses.signer.SignHTTP(ctx, ses.credentials, req, sum, "s3", x.region, time.Now())
 	}
 	if err != nil {
 		return answer{}, x.broken(ctx, err, nil)
@@ -152,4 +156,20 @@ func (r request) build(ctx context.Context, u *url.URL) (*http.Request, error) {
 		req.Body = io.NopCloser(io.NewSectionReader(r.body, 0, r.body.Size()))
 	}
 	return req, nil
+}
+
+// sum returns the SHA-256 of the body. It costs a second read, but without it versitygw stores
+// whatever has arrived of an upload that broke off.
+func (r request) sum(ctx context.Context) (string, error) {
+	const step = 1 << 20 // between looks at ctx
+	h, buffer := sha256.New(), make([]byte, 32<<10)
+	for off := int64(0); r.body != nil && off < r.body.Size(); off += step {
+		if err := ctx.Err(); err != nil {
+			return "", err
+		}
+		if _, err := io.CopyBuffer(h, io.NewSectionReader(r.body, off, step), buffer); err != nil {
+			return "", err
+		}
+	}
+	return hex.EncodeToString(h.Sum(nil)), nil
 }

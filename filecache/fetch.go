@@ -117,7 +117,7 @@ func (f *fetch) answer(ctx context.Context, key string) (a answer, err error) {
 		return a, err
 	}
 	if a.Stale {
-		f.cache.refreshes.start(ctx, *f)
+		a.Refreshed = f.cache.refreshes.start(ctx, *f)
 	} else if !a.Hit {
 		a, err = f.miss(ctx)
 	}

@@ -74,6 +74,9 @@ type FetchResult struct {
 	Hit, Stale bool
 	// Imported says that the loader took it from elsewhere, with [Load.Import].
 	Imported bool
+	// Refreshed is closed when the refresh that this call began under [StaleWhileRevalidate]
+	// has ended, well or not. It is nil if the call began none.
+	Refreshed <-chan struct{}
 	// Info describes the entry. If a loaded value was not stored, its Version is zero.
 	Info Info
 	// LoadErr is the error behind a [StaleIfError] answer.

@@ -24,7 +24,7 @@ const (
 // refreshes are the loads that StaleWhileRevalidate has running or waiting.
 type refreshes struct {
 	mu       sync.Mutex
-	keys     map[entry.ID]bool
+	keys     map[entry.ID]chan struct{} // each is closed as its refresh ends
 	queue    []queuedRefresh
 	queued   int // bytes
 	workers  int
@@ -40,25 +40,32 @@ type queuedRefresh struct {
 	cost  int
 }
 
-func (r *refreshes) start(ctx context.Context, f fetch) {
+// start returns nil if it begins no refresh.
+func (r *refreshes) start(ctx context.Context, f fetch) (ended chan struct{}) {
 	h := entry.Header{Name: f.name, Tags: f.set.tags, Meta: f.set.meta}
 	cost := queuedCost + h.Memory()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	// A refresh that could not be stored would serve nobody.
-	if r.finished || r.keys[f.id] || r.queued+cost > maxQueued || f.cache.engine.Root.ReadOnly {
-		return
+	if r.finished || r.keys[f.id] != nil || r.queued+cost > maxQueued || f.cache.engine.Root.ReadOnly {
+		return nil
 	}
 	if r.keys == nil {
-		r.keys = map[entry.ID]bool{}
+		r.keys = map[entry.ID]chan struct{}{}
 		r.closing, r.close = context.WithCancel(context.Background())
 	}
-	r.keys[f.id], f.closing = true, r.closing
+	r.keys[f.id], f.closing = make(chan struct{}), r.closing
 	r.queue, r.queued = append(r.queue, queuedRefresh{detached(ctx), &f, cost}), r.queued+cost
 	if r.workers < maxRefreshing {
 		r.workers++
 		r.running.Go(r.work)
 	}
+	return r.keys[f.id]
+}
+
+func (r *refreshes) end(id entry.ID) {
+	close(r.keys[id])
+	delete(r.keys, id)
 }
 
 // work runs refreshes until none is waiting.
@@ -79,7 +86,7 @@ func (r *refreshes) run(ctx context.Context, f *fetch) {
 	r.mu.Unlock()
 	defer func() {
 		r.mu.Lock()
-		delete(r.keys, f.id)
+		r.end(f.id)
 	}()
 	if err := f.refresh(ctx); err != nil {
 		f.cache.engine.Root.Log.Warn("could not refresh a stale entry", "key", f.name.Key, "error", err)
@@ -89,6 +96,9 @@ func (r *refreshes) run(ctx context.Context, f *fetch) {
 func (r *refreshes) dropQueue() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	for _, dropped := range r.queue {
+		r.end(dropped.fetch.id)
+	}
 	r.queue = nil
 }
 

@@ -12,6 +12,7 @@ fcache -n thumbnails clear`,
 		if err != nil {
 			return a.nothingIfNoCache(err)
 		}
+		remarkIfRemote("the remote store is not cleared, so a read may bring entries back")
 		return a.during("clearing", func() error { return c.Clear(a.context()) })
 	}),
 }

@@ -57,7 +57,7 @@ func (a *app) report(err error) exitStatus {
 	if err == nil || isClosedStdout(err) {
 		return exitDone
 	}
-	notef("%s", a.explain(err))
+	notef("%s", hideCredentials(a.explain(err)))
 	if _, ok := errors.AsType[usageError](err); ok {
 		a.printUsageHint()
 	}
@@ -102,4 +102,21 @@ func (a *app) nothingIfNoCache(err error) error {
 	dir, _ := a.dir() // It has served once already.
 	notef("there is no cache in %s", dir)
 	return nil
+}
+
+// hideCredentials takes the user and password out of any URL, as one that was typed in the
+// wrong place and is quoted back.
+func hideCredentials(text string) string {
+	before, url, found := strings.Cut(text, "://")
+	if !found {
+		return text
+	}
+	end := len(url)
+	if i := strings.Index(url, `"`); i >= 0 {
+		end = i
+	}
+	if at := strings.LastIndex(url[:end], "@"); at >= 0 && strings.Contains(url[:at], ":") {
+		url = "***" + url[at:]
+	}
+	return before + "://" + hideCredentials(url)
 }

@@ -31,6 +31,9 @@ fcache expire report never`,
 			a.watch() // An interrupt waits, or it would leave a temporary file.
 			err = a.during("rewriting", func() error { return c.SetExpiry(args[0], at) })
 		}
+		if err == nil {
+			remarkIfRemote(`the expiry is changed on this host only; "fcache rm" and "fcache set" reach the remote store`)
+		}
 		return a.missed(args[0], err)
 	}),
 }

@@ -43,7 +43,7 @@ func (a *app) serveGo(sharing *remoteFlags) error {
 	}
 	server := gocache.Server{Cache: c, Remote: a.tier, Log: a.logger(), Paths: gocache.PathsForParent()}
 	if a.tier != nil {
-		server.Drain = a.wholeTier.Close
+		server.Drain = a.drain
 	}
 	return server.Serve(os.Stdin, os.Stdout)
 }

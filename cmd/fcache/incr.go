@@ -31,6 +31,7 @@ fcache incr stock -5`,
 		n, err := c.Increment(args[0], delta)
 		if err == nil {
 			a.printf("%d\n", n)
+			remarkIfRemote("the counter is this host's own, as incr does not use the remote store")
 		}
 		return err
 	}),

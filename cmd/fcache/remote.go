@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -18,13 +19,15 @@ object. If all is well, a store that was being left alone is used again.`,
 	examples: `fcache remote check --remote s3://builds/fcache
 FCACHE_REMOTE=redis://cache.example.com fcache remote check`,
 	minArgs:    1,
-	maxArgs:    1,
+	maxArgs:    anyNumber,
 	wholeCache: true,
 	define: func(flags *pflag.FlagSet) action {
 		f := defineRemote(flags)
 		return func(a *app, args []string) error {
-			if args[0] != "check" {
-				return usagef("unknown action %q: the only one is check", args[0])
+			if strings.Contains(args[len(args)-1], "://") {
+				return usagef("give the store's URL as $FCACHE_REMOTE, or with --remote")
+			} else if args[0] != "check" || len(args) > 1 {
+				return usagef("unknown action %q: the only one is check", strings.Join(args, " "))
 			} else if err := a.useRemote(f); err != nil {
 				return err
 			} else if a.store == nil {

@@ -42,7 +42,7 @@ fcache rm --unused-for 30d --all-namespaces`,
 			q, err := s.query(a)
 			if err != nil {
 				return err
-			} else if _, _ = sharing.readVariables(); sharing.url.text != "" { // No other flag matters.
+			} else if given, _ := sharing.readVariables(); sharing.url.text != "" || given != "" && given != "remote" { // No value matters.
 				notef("only keys can be removed from the remote store, so a read may bring these entries back")
 			}
 			return a.removeMatching(q)
@@ -64,7 +64,7 @@ func (a *app) removeKeys(keys []string, sharing *remoteFlags) error {
 		if err := a.context().Err(); err != nil {
 			return err
 		}
-		if strings.Contains(key, "*") && a.tier == nil {
+		if strings.Contains(key, "*") {
 			if _, err := c.Stat(key); errors.Is(err, filecache.ErrNotFound) {
 				remarkOnWildcard(key)
 			}

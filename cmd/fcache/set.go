@@ -73,6 +73,9 @@ func (s *setFlags) run(a *app, args []string) error {
 	if err := a.useRemote(s.sharing); err != nil {
 		return err
 	}
+	if s.ifAbsent && a.store != nil {
+		notef("--if-absent looks only on this host, so it is no lock among hosts, and may replace a value in the remote store")
+	}
 	c, err := a.open()
 	if err != nil {
 		return err

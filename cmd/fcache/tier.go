@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -86,15 +87,17 @@ func (a *app) useRemote(f *remoteFlags) error {
 		return nil
 	case url == "":
 		return nil
-	case f.timeout.given && f.timeout.wait == 0, f.recheck.given && f.recheck.wait == 0:
-		return usagef(`a remote timeout or recheck of 0 can be read in two ways: write "now", or "never"`)
+	case f.timeout.given && f.timeout.wait < time.Millisecond:
+		return usagef(`no store answers within that remote timeout: write a time such as 500ms, or "never"`)
+	case f.recheck.given && f.recheck.wait == 0:
+		return usagef(`a remote recheck of 0 can be read in two ways: write "now", or "never"`)
 	default:
 		if a.store, err = newStore(url); err != nil {
 			a.store = nil
 			return fmt.Errorf("the remote store: %w (check --remote and FCACHE_REMOTE)", err)
 		}
 	}
-	a.remoteOptions = []remote.Option{remote.WithTimeout(f.timeout.wait), remote.WithLogger(slog.New(warnings{slog.DiscardHandler}))}
+	a.remoteOptions = []remote.Option{remote.WithTimeout(f.timeout.wait), remote.WithDrain(0), remote.WithLogger(slog.New(warnings{slog.DiscardHandler}))}
 	if f.recheck.wait != units.MaxLifetime {
 		a.remoteOptions = append(a.remoteOptions, remote.WithRecheck(f.recheck.wait))
 	}
@@ -127,9 +130,20 @@ func (a *app) openTier() {
 	}
 }
 
+// drainLimit is the longest that a command's end waits for uploads.
+const drainLimit = time.Minute
+
+// drain lets an interrupt end the wait, as Close does not.
+func (a *app) drain() error {
+	ctx, cancel := context.WithTimeout(a.context(), drainLimit)
+	defer cancel()
+	_ = a.wholeTier.Flush(ctx) // Close logs what is left.
+	return a.wholeTier.Close()
+}
+
 func (a *app) closeTier() {
 	if a.wholeTier != nil {
-		_ = a.during("uploading", a.wholeTier.Close) // It logs what is left.
+		_ = a.during("uploading", a.drain) // It has no error to tell.
 	}
 	if a.store != nil {
 		_ = a.store.Close() // Nothing is under way.
@@ -143,7 +157,18 @@ func (a *app) openForRemote(f *remoteFlags) (*filecache.Cache, error) {
 	} else if a.store == nil {
 		return a.openExisting()
 	}
-	return a.open()
+	c, err := a.open()
+	if errors.Is(err, filecache.ErrNoCache) {
+		notef("the remote store is not asked, as that takes a local cache, which --read-only does not make")
+	}
+	return c, err
+}
+
+// remarkIfRemote is for a change that stays on this host, though $FCACHE_REMOTE names a store.
+func remarkIfRemote(remark string) {
+	if strings.TrimSpace(os.Getenv("FCACHE_REMOTE")) != "" {
+		notef("%s", remark)
+	}
 }
 
 // shared takes the error of a write or delete through the store. Under read-only it is as asked.

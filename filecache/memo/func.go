@@ -78,7 +78,8 @@ func Wrap[K, V any](c *filecache.Cache, name string, fn func(context.Context, K)
 }
 
 // WrapRemote is [Wrap] for a cache that hosts share through a store, so that a result which
-// one has computed is a hit on the others. Forget reaches the store, and ForgetAll does not.
+// one has computed is a hit on the others. Forget reaches the store. ForgetAll cannot, and
+// gives [remote.ErrNotShared]; to retire results on all hosts, change [Options.Version].
 func WrapRemote[K, V any](c *remote.Cache, name string, fn func(context.Context, K) (V, error), opts *Options[K, V]) *Func[K, V] {
 	f := Wrap(c.Local(), name, fn, opts)
 	f.view.remote = c
@@ -128,6 +129,9 @@ func (f *Func[K, V]) Forget(arg K) error {
 // [filecache.Cache.DeleteAll].
 func (f *Func[K, V]) ForgetAll(ctx context.Context) error {
 	_, err := f.view.cache.DeleteAll(ctx, filecache.Query{Prefix: namePrefix(f.name)})
+	if err == nil && f.view.remote != nil {
+		return fmt.Errorf("memo: %w, which can only delete by key: change the Version of %q", remote.ErrNotShared, f.name)
+	}
 	return err
 }
 

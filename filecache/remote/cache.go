@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"context"
 	"errors"
 	"sync/atomic"
 
@@ -8,11 +9,11 @@ import (
 )
 
 // ErrNotShared says that a write or a delete has not reached the store. Other hosts may go on
-// getting what that had before, and so may this one after a delete. The error also matches
-// its cause, such as [filecache.ErrTooLarge], or [filecache.ErrReadOnly] under [WithReadOnly].
+// getting what that had before; for this one it is a miss. The error also matches its
+// cause, such as [filecache.ErrTooLarge], or [filecache.ErrReadOnly] under [WithReadOnly].
 var ErrNotShared = errors.New("the change has not reached the remote store")
 
-// stateNamespace, nested in the local cache's, has the counts, the pauses and the rechecks.
+// stateNamespace, nested in the local cache's, has the counts, the pauses and the marks.
 const stateNamespace = "remote-state"
 
 // Cache is a local cache with a store behind it, or one namespace of that. All its methods
@@ -30,19 +31,24 @@ type tier struct {
 	state   *filecache.Cache
 	closed  atomic.Bool
 	counts  counts
-	pauses  pauses
 	uploads uploads
-	sending keyLocks
+	// A store that refuses writes may still be read, so they have a pause of their own.
+	allPaused, writesPaused pauses
+	silence                 silence
+	// These keep a handle's changes of a key in order, and its questions about one few.
+	changing, asking keyLocks
 }
 
 // New puts store behind local. It asks nothing of the store yet. Close the result before
-// either of those.
+// either of those. The counts are kept within local's namespace, and the fcache command shows
+// those of the default one: for another, use [Cache.Namespace] on the result.
 func New(local *filecache.Cache, store Store, opts ...Option) *Cache {
 	t := &tier{options: defaults(), store: store, state: local.Namespace(stateNamespace)}
 	for _, opt := range opts {
 		opt(&t.options)
 	}
-	t.counts.state, t.pauses.state, t.pauses.key = t.state, t.state, pauseKey(store)
+	t.counts.state, t.allPaused.state, t.writesPaused.state = t.state, t.state, t.state
+	t.allPaused.key, t.writesPaused.key = pauseKey(store), pauseKey(store)+"/writes"
 	t.uploads.start()
 	return &Cache{tier: t, local: local}
 }
@@ -53,6 +59,10 @@ func (c *Cache) Namespace(name string) *Cache { return &Cache{c.tier, c.local.Na
 // Local returns the local cache, in this namespace, for all that stays local.
 func (c *Cache) Local() *filecache.Cache { return c.local }
 
+// Flush waits until no upload is queued or under way, or until ctx ends, which is its only
+// error. [Stats] tells what became of them.
+func (c *Cache) Flush(ctx context.Context) error { return c.uploads.wait(ctx) }
+
 // Close waits for the uploads that are queued, as long as [WithDrain] allows, and records the
 // counts. What is left is counted as dropped, and is no error. Close closes neither the local
 // cache nor the store. Closing twice, or a namespace, does nothing.
@@ -60,8 +70,11 @@ func (c *Cache) Close() error {
 	if c.view || c.closed.Swap(true) {
 		return nil
 	}
-	if left := c.uploads.finish(c.drain); left > 0 {
-		c.log.Warn("time ran out for uploads to the remote store", "left", left)
+	ctx, cancel := context.WithTimeout(context.Background(), c.drain)
+	defer cancel()
+	_ = c.Flush(ctx) // What is left is counted.
+	if left := c.uploads.stop(); left > 0 {
+		c.log.Warn("uploads to the remote store were left unfinished", "left", left)
 	}
 	c.counts.save()
 	return nil

@@ -27,13 +27,14 @@ func (c *Cache) Check(ctx context.Context) error {
 		if err := c.roundTrip(ctx, name, sent); err != nil {
 			return err
 		}
+		c.writesPaused.end()
 	}
-	c.pauses.end()
+	c.allPaused.end()
 	return nil
 }
 
 func (c *Cache) expectMissing(ctx context.Context, name string) error {
-	switch _, err := c.get(ctx, name, func(io.Reader) error { return nil }); {
+	switch err := c.get(ctx, name, func(io.Reader) {}); {
 	case err == nil:
 		return errors.New("the store answers as if it were there")
 	case !errors.Is(err, fs.ErrNotExist):
@@ -46,11 +47,11 @@ func (c *Cache) roundTrip(ctx context.Context, name string, sent []byte) error {
 	if _, err := c.put(ctx, name, io.NewSectionReader(bytes.NewReader(sent), 0, int64(len(sent))), time.Now().Add(time.Hour)); err != nil {
 		return fmt.Errorf("writing an object: %w", err)
 	}
-	different, err := c.get(ctx, name, func(r io.Reader) error {
+	var different error
+	err := c.get(ctx, name, func(r io.Reader) {
 		if got, _ := io.ReadAll(io.LimitReader(r, int64(len(sent))+1)); !bytes.Equal(got, sent) { // get has the failure.
-			return errors.New("the store gave other bytes")
+			different = errors.New("the store gave other bytes")
 		}
-		return nil
 	})
 	deleteErr := c.delete(ctx, name)
 	if err := cmp.Or(err, different); err != nil {

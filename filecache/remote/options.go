@@ -21,6 +21,7 @@ func defaults() options {
 // WithTimeout sets how long the store may stall: 3 s, also for 0 or less. A transfer takes as
 // long as it needs while it moves. An upload is allowed 2 s more for each of its first 8 MiB,
 // which may be waiting in buffers, and 16 s for each GiB that the server has to put together.
+// A read whose context has a deadline allows the store at most half of the time that is left.
 func WithTimeout(d time.Duration) Option {
 	return func(o *options) {
 		if d > 0 {
@@ -37,7 +38,8 @@ func WithDrain(d time.Duration) Option { return func(o *options) { o.drain = d }
 
 // WithRecheck has a read ask the store about a local copy that has not been confirmed for
 // that long. If the store has another entry or none, the copy is dropped; in an outage it
-// is used. By default, and for 0, a copy is used until it expires.
+// is used, and so is a value that was set on this host, but not shared, until the store has a
+// later one. By default, and for 0, a copy is used until it expires.
 func WithRecheck(age time.Duration) Option { return func(o *options) { o.recheck = age } }
 
 // WithReadOnly writes nothing to the store. The local cache is written as ever.

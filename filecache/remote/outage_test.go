@@ -5,7 +5,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"log/slog"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -28,7 +30,7 @@ func TestOutageCostsOneTimeoutForAllHandles(t *testing.T) {
 		next := over(t, cachetest.OpenDir(t, first.Local().Dir()), s)
 		expectMiss(t, next.Namespace("other"), "key")
 		expectFetch(t, next, "new", "loaded", "loaded")
-		for name, err := range map[string]error{"Set": next.Set(t.Context(), "own", []byte("v")), "Delete": next.Delete(t.Context(), "key")} {
+		for name, err := range map[string]error{"Set": next.Set(t.Context(), "own", []byte("v")), "Delete": next.Delete(t.Context(), "gone")} {
 			if !errors.Is(err, remote.ErrNotShared) || !strings.Contains(err.Error(), "stalled for 3s") {
 				t.Errorf("%s gave %v", name, err)
 			}
@@ -74,20 +76,73 @@ func TestSlowIsNotStalled(t *testing.T) {
 	}
 }
 
-func TestCallersOwnDeadlineIsNoOutage(t *testing.T) {
+func TestShortDeadlines(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newStore()
 		s.on(frozen)
 		c := host(t, s)
-		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
-		defer cancel()
-		if _, err := c.Get(ctx, "key"); !errors.Is(err, context.DeadlineExceeded) {
+		hastily := func() context.Context {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			t.Cleanup(cancel)
+			return ctx
+		}
+		if _, err := c.Get(hastily(), "key"); !errors.Is(err, filecache.ErrNotFound) {
 			t.Errorf("got %v", err)
 		}
 		s.on(nil)
-		ok(t, c.Set(t.Context(), "key", nil))
-		expectStats(t, c, remote.Stats{Uploads: 1})
+		ok(t, c.Set(t.Context(), "key", nil)) // That was no outage yet.
+
+		s.on(frozen)
+		for i := range 20 {
+			if got, err := c.Fetch(hastily(), fmt.Sprint(i), loading("loaded")); string(got) != "loaded" || err != nil {
+				t.Errorf("got %q, %v", got, err)
+			}
+		}
+		if n := s.count("GET"); n != 7 {
+			t.Errorf("the pause began after %d requests", n)
+		}
 	})
+}
+
+func TestCancellingIsNoOutage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		s.on(frozen)
+		c := host(t, s)
+		ctx, cancel := context.WithCancel(t.Context())
+		time.AfterFunc(time.Second, cancel)
+		if _, err := c.Get(ctx, "key"); !errors.Is(err, context.Canceled) {
+			t.Errorf("got %v", err)
+		}
+		expectStats(t, c, remote.Stats{})
+	})
+}
+
+func TestRefusedWritesLeaveReadsAlone(t *testing.T) {
+	s := newStore()
+	ok(t, host(t, s).Set(t.Context(), "key", []byte("v")))
+	s.on(refusingWrites)
+	c := host(t, s)
+	for range 3 {
+		expectUnshared(t, c.Set(t.Context(), "own", nil))
+	}
+	expectValue(t, c, "key", "v")
+	expectStats(t, c, remote.Stats{Hits: 1, Errors: 1, Skipped: 2})
+}
+
+func TestEachHandleTellsOfAPauseOnce(t *testing.T) {
+	s, dir := newStore(), cachetest.Open(t).Dir()
+	s.on(func(context.Context, string) error { return io.ErrClosedPipe })
+	for range 2 {
+		var log strings.Builder
+		c := over(t, cachetest.OpenDir(t, dir), s, remote.WithLogger(slog.New(slog.NewTextHandler(&log, nil))))
+		for range 3 {
+			expectMiss(t, c, "key")
+		}
+		if strings.Count(log.String(), io.ErrClosedPipe.Error()) != 1 {
+			t.Errorf("it logged %q", log.String())
+		}
+	}
 }
 
 func TestCheckNamesTheStep(t *testing.T) {

@@ -15,9 +15,10 @@ type pauses struct {
 	state *filecache.Cache
 	key   string
 
-	mu    sync.Mutex // guards the rest, which is for a local cache that cannot hold the entry
-	until time.Time
+	mu    sync.Mutex // guards the rest
+	until time.Time  // with cause, for a local cache that cannot hold the entry
 	cause string
+	told  time.Time // the end of the last pause that this handle has logged
 }
 
 func pauseKey(store Store) string {
@@ -41,6 +42,18 @@ func (p *pauses) check() error {
 		return fmt.Errorf("it is left alone for %v more, after a failure: %s", left.Round(time.Second), cause)
 	}
 	return nil
+}
+
+// isNews is true once for each pause that another handle began.
+func (p *pauses) isNews() bool {
+	info, _ := p.state.Stat(p.key) // Else it is this handle's own.
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if time.Now().Before(p.until) || !info.Expires.After(p.told) {
+		return false
+	}
+	p.told = info.Expires
+	return true
 }
 
 // begin reports whether no pause was under way.

@@ -1,8 +1,10 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"io"
 	"io/fs"
 	"slices"
 	"sync/atomic"
@@ -16,6 +18,7 @@ import (
 const pullPatience = 10 * time.Second
 
 // Get is [filecache.Cache.Get], from the local cache or else the store. An outage is a miss.
+// If someone on this host is downloading or loading the key, Get waits up to 10 s for that.
 func (c *Cache) Get(ctx context.Context, key string) ([]byte, error) {
 	return read(ctx, c, key, c.local.Get, c.local.Fetch)
 }
@@ -27,13 +30,15 @@ func (c *Cache) Open(ctx context.Context, key string) (*filecache.Reader, error)
 }
 
 // Pull brings the entry of key into the local cache if it is not there, as for
-// [filecache.Cache.Pin]. It misses as [Cache.Get] does.
+// [filecache.Cache.Pin]. It misses as [Cache.Get] does, and fails as [filecache.Cache.Set]
+// does if that cannot hold the entry.
 func (c *Cache) Pull(ctx context.Context, key string) error {
-	r, err := read(ctx, c, key, c.local.Peek, c.local.FetchReader)
+	var result filecache.FetchResult
+	r, err := read(ctx, c, key, c.local.Peek, c.local.FetchReader, filecache.Result(&result))
 	if err != nil {
 		return err
 	}
-	return r.Close()
+	return cmp.Or(r.Close(), result.StoreErr)
 }
 
 // Fetch is [filecache.Cache.Fetch], but asks the store before it runs load, once for all who
@@ -50,27 +55,19 @@ func (c *Cache) FetchReader(ctx context.Context, key string, load filecache.Load
 
 type fetcher[T any] func(context.Context, string, filecache.Loader, ...filecache.FetchOption) (T, error)
 
-func read[T any](ctx context.Context, c *Cache, key string, get func(string) (T, error), fetch fetcher[T]) (value T, miss error) {
+func read[T any](ctx context.Context, c *Cache, key string, get func(string) (T, error), fetch fetcher[T], opts ...filecache.FetchOption) (value T, miss error) {
 	if err := c.before(ctx, key); err != nil {
 		return value, err
 	}
 	if value, miss = get(key); !errors.Is(miss, filecache.ErrNotFound) {
 		return value, miss
 	}
-	waiting, giveUp := context.WithCancel(ctx)
-	defer giveUp()
-	patience := time.AfterFunc(pullPatience, giveUp)
-	defer patience.Stop()
-	pull := func(_ context.Context, l *filecache.Load) error {
-		if patience.Stop(); !c.pull(ctx, key, l) {
-			return miss
-		}
-		return nil
-	}
-	value, err := fetch(waiting, key, pull, filecache.Uncounted())
-	if err != nil && !errors.Is(err, miss) && waiting.Err() != nil && ctx.Err() == nil {
-		value, err = fetch(ctx, key, pull, filecache.Uncounted(), filecache.WaitIf(func() bool { return false }))
-	}
+	name, _ := c.local.ID(key) // get has taken the key.
+	err := miss
+	_ = c.asking.unlessSettled(ctx, name, func() bool { // The end of ctx is told below.
+		value, err = pullInTurn(ctx, c, key, fetch, append(opts, filecache.Uncounted()))
+		return err != nil && ctx.Err() == nil // One miss does for all who wait.
+	})
 	switch {
 	case err == nil, errors.Is(err, filecache.ErrClosed):
 		return value, err
@@ -80,33 +77,53 @@ func read[T any](ctx context.Context, c *Cache, key string, get func(string) (T,
 	return value, miss
 }
 
+// pullInTurn fetches with the store as the only loader.
+func pullInTurn[T any](ctx context.Context, c *Cache, key string, fetch fetcher[T], opts []filecache.FetchOption) (T, error) {
+	waiting, giveUp := context.WithCancel(ctx)
+	defer giveUp()
+	patience := time.AfterFunc(pullPatience, giveUp)
+	defer patience.Stop()
+	pull := func(_ context.Context, l *filecache.Load) error {
+		if patience.Stop(); !c.pull(ctx, key, l) {
+			return filecache.ErrNotFound
+		}
+		return nil
+	}
+	value, err := fetch(waiting, key, pull, opts...)
+	if errors.Is(err, context.Canceled) && ctx.Err() == nil {
+		return fetch(ctx, key, pull, append(opts, filecache.WaitIf(func() bool { return false }))...)
+	}
+	return value, err
+}
+
 func fetch[T any](ctx context.Context, c *Cache, key string, load filecache.Loader, opts []filecache.FetchOption, local fetcher[T]) (value T, err error) {
 	if err := c.before(ctx, key); err != nil {
 		return value, err
 	}
-	// A refresh in the background may end before or after the call. The later of the two queues the upload.
-	var ends atomic.Int32
-	var began atomic.Pointer[time.Time]
 	var result filecache.FetchResult
+	if opts = append(slices.Clip(opts), filecache.Result(&result)); c.recheck > 0 {
+		opts = append(opts, filecache.Validate(func(info filecache.Info) bool { // Only a Fetch sees a stale copy.
+			return info.Expires.IsZero() || time.Now().Before(info.Expires) || c.confirm(ctx, info)
+		}))
+	}
+	var imported atomic.Bool // A refresh sets it in the background.
 	value, err = local(ctx, key, func(ctx context.Context, l *filecache.Load) error {
-		if c.pull(ctx, key, l) {
+		if imported.Store(c.pull(ctx, key, l)); imported.Load() {
 			return nil
 		} else if err := ctx.Err(); err != nil {
 			return err
 		}
-		began.Store(new(time.Now()))
-		err := load(ctx, l)
-		if err == nil && ends.Add(1) == 2 {
-			c.queue(key, *began.Load())
+		return load(ctx, l)
+	}, opts...)
+	share := func() {
+		if !imported.Load() {
+			c.PushLater(key)
 		}
-		return err
-	}, append(slices.Clip(opts), filecache.Result(&result))...)
-	switch {
-	case err != nil:
-	case !result.Hit && !result.Imported && result.Info.Version != 0:
-		c.queue(key, time.Time{})
-	case result.Stale && ends.Add(1) == 2:
-		c.queue(key, *began.Load())
+	}
+	if result.Refreshed != nil && !c.readOnly {
+		c.uploads.after(result.Refreshed, share) // If it has failed, the entry is still expired, and is not sent.
+	} else if !result.Hit && result.Info.Version != 0 {
+		share()
 	}
 	return value, err
 }
@@ -115,8 +132,11 @@ func fetch[T any](ctx context.Context, c *Cache, key string, load filecache.Load
 func (c *Cache) before(ctx context.Context, key string) error {
 	if c.closed.Load() {
 		return filecache.ErrClosed
-	} else if c.recheck > 0 {
-		c.confirm(ctx, key)
+	} else if c.recheck <= 0 {
+		return nil
+	}
+	if local, err := c.local.Stat(key); err == nil {
+		c.confirm(ctx, local)
 	}
 	return nil
 }
@@ -128,9 +148,12 @@ func (c *Cache) pull(ctx context.Context, key string, l *filecache.Load) bool {
 		return false
 	}
 	var rejected error
-	err = c.ask(ctx, func() (failure error) {
-		rejected, failure = c.get(ctx, name, l.Import)
-		return failure
+	err = c.download(ctx, name, func(r io.Reader) {
+		if since := c.unsharedSince(name); since.IsZero() {
+			rejected = l.Import(r)
+		} else if rejected = importIfMadeAfter(since, name, r, l); rejected == nil {
+			c.markShared(name)
+		}
 	})
 	switch {
 	case err == nil && rejected == nil:

@@ -139,6 +139,38 @@ func TestOncePerHost(t *testing.T) {
 	})
 }
 
+func TestConcurrentReadsShareARequest(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		c := host(t, s, remote.WithRecheck(time.Minute))
+		ok(t, c.Set(t.Context(), "due", []byte("v")))
+		time.Sleep(time.Hour)
+		s.on(func(context.Context, string) error { time.Sleep(time.Second); return nil })
+		var callers sync.WaitGroup
+		for range 20 {
+			callers.Go(func() { expectMiss(t, c, "absent") })
+			callers.Go(func() { expectValue(t, c, "due", "v") })
+		}
+		if callers.Wait(); s.count("GET") != 2 {
+			t.Errorf("the requests were %v", s.requests)
+		}
+	})
+}
+
+func TestStaleCopyIsRechecked(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		c := host(t, s, remote.WithRecheck(time.Minute))
+		for _, key := range []string{"kept", "deleted"} {
+			ok(t, c.Set(t.Context(), key, []byte("old"), filecache.TTL(time.Second), filecache.KeepStale(24*time.Hour)))
+		}
+		ok(t, host(t, s).Delete(t.Context(), "deleted"))
+		time.Sleep(time.Hour)
+		expectFetch(t, c, "kept", "new", "old", filecache.StaleWhileRevalidate())
+		expectFetch(t, c, "deleted", "new", "new", filecache.StaleWhileRevalidate())
+	})
+}
+
 func TestGetDoesNotWaitOutALoader(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := host(t, newStore())
@@ -163,8 +195,11 @@ func TestReadOnlyLocalCacheStillReads(t *testing.T) {
 	if got, err := io.ReadAll(r); string(got) != large || err != nil {
 		t.Errorf("got %d bytes, %v", len(got), err)
 	}
+	if err := c.Pull(t.Context(), "key"); !errors.Is(err, filecache.ErrReadOnly) {
+		t.Errorf("Pull gave %v", err)
+	}
 	ok(t, c.Close())
-	expectStats(t, c, remote.Stats{Hits: 1})
+	expectStats(t, c, remote.Stats{Hits: 2})
 }
 
 func TestRecheck(t *testing.T) {
@@ -235,6 +270,7 @@ func TestMemoOverAStore(t *testing.T) {
 	call(1)
 	ok(t, memo.WrapRemote(host(t, s), "double", double, nil).Forget(21))
 	call(2)
+	expectUnshared(t, memo.WrapRemote(host(t, s), "double", double, nil).ForgetAll(t.Context()))
 
 	ok(t, memo.NewRemoteView[string](host(t, s), nil).Set("key", "text"))
 	if got, err := memo.NewRemoteView[string](host(t, s), nil).Get("key"); got != "text" || err != nil {

@@ -21,35 +21,46 @@ func (c *Cache) confirmed(name string) {
 	}
 }
 
-// confirm drops the local copy of key if that is due for a recheck, and the store has another or none.
-func (c *Cache) confirm(ctx context.Context, key string) {
-	local, err := c.local.Stat(key)
-	if err != nil || c.isRecent(local) {
-		return
+// confirm drops a local copy if that is due for a recheck, and the store has another or none.
+// It reports whether the copy may be used.
+func (c *Cache) confirm(ctx context.Context, local filecache.Info) bool {
+	if c.isRecent(local) {
+		return true
 	}
-	name, _ := c.local.ID(key) // Stat has taken the key.
+	name, _ := c.local.ID(local.Key) // It is an entry's.
 	if last, err := c.state.Stat(confirmationKey(name)); err == nil && c.isRecent(last) {
-		return
+		return true
 	}
-	same := false
-	err = c.ask(ctx, func() error {
-		_, failure := c.get(ctx, name, func(r io.Reader) error {
-			h, err := entry.ReceiveHeader(r, entry.Name{Namespace: local.Namespace, Key: key}.ID())
-			same = err == nil && h.Created == local.Created.UnixNano() && h.Size == local.Size &&
-				(h.Expires == 0 && local.Expires.IsZero() || h.Expires == local.Expires.UnixNano())
-			return err
-		})
-		return failure
-	})
-	switch {
-	case err != nil && !errors.Is(err, fs.ErrNotExist):
-	case same:
-		c.confirmed(name)
-	default:
-		if now, err := c.local.Stat(key); err == nil && now.Version == local.Version {
-			_ = c.local.Delete(key) // A cache that cannot be written keeps its copy.
+	usable := true
+	_ = c.asking.unlessSettled(ctx, confirmationKey(name), func() bool { // The read itself tells if ctx has ended.
+		if usable = !c.isOutdated(ctx, name, local); usable {
+			return ctx.Err() == nil
 		}
+		now, err := c.local.Stat(local.Key)
+		// A cache that cannot be written keeps its copy.
+		return (now.Version == local.Version || errors.Is(err, filecache.ErrExpired)) && c.local.Delete(local.Key) == nil
+	})
+	return usable
+}
+
+// isOutdated is false if the store does not answer.
+func (c *Cache) isOutdated(ctx context.Context, name string, local filecache.Info) bool {
+	var stored entry.Header
+	err := c.download(ctx, name, func(r io.Reader) {
+		if h, err := entry.ReceiveHeader(r, entry.Name{Namespace: local.Namespace, Key: local.Key}.ID()); err == nil {
+			stored = h
+		}
+	})
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return false
 	}
+	same := stored.Created == local.Created.UnixNano() && stored.Size == local.Size &&
+		(stored.Expires == 0 && local.Expires.IsZero() || stored.Expires == local.Expires.UnixNano())
+	if !same && !time.Unix(0, stored.Created).Before(c.unsharedSince(name)) {
+		return true
+	}
+	c.confirmed(name)
+	return false
 }
 
 func (c *Cache) isRecent(info filecache.Info) bool { return time.Since(info.Created).Abs() < c.recheck }

@@ -5,21 +5,19 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"strings"
 	"sync"
 	"time"
-
-	"github.com/fcache/fcache/filecache"
-	"github.com/fcache/fcache/internal/text/human"
 )
 
-const (
-	// leastProgress must move within each timeout, so that a trickle is a stall too.
-	leastProgress = 16 << 10
-	// maxCause bounds the text of a failure that is kept.
-	maxCause = 500
-)
+// leastProgress must move within each timeout, so that a trickle is a stall too.
+const leastProgress = 16 << 10
+
+// A stall is the error of a store that has made no progress for so long.
+type stall time.Duration
+
+func (s stall) Error() string {
+	return fmt.Sprintf("it has stalled for %v", time.Duration(s).Round(time.Millisecond))
+}
 
 // A watchdog ends a request's context once the store has stalled.
 type watchdog struct {
@@ -36,7 +34,7 @@ type watchdog struct {
 func watch(ctx context.Context, allowance time.Duration) *watchdog {
 	w := &watchdog{allowance: allowance, due: time.Now().Add(allowance)}
 	w.ctx, w.cancel = context.WithCancelCause(ctx)
-	w.timer = time.AfterFunc(allowance, func() { w.cancel(fmt.Errorf("it has stalled for %v", allowance.Round(time.Millisecond))) })
+	w.timer = time.AfterFunc(allowance, func() { w.cancel(stall(allowance)) })
 	return w
 }
 
@@ -96,18 +94,22 @@ func (d *download) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// get has use read an object. failure is the store's, and matches fs.ErrNotExist for a missing object.
-func (t *tier) get(ctx context.Context, name string, use func(io.Reader) error) (useErr, failure error) {
-	dog := watch(ctx, t.timeout)
+// get has use read an object. Its error is the store's, and matches fs.ErrNotExist for a missing object.
+func (t *tier) get(ctx context.Context, name string, use func(io.Reader)) error {
+	allowance := t.timeout
+	if deadline, ok := ctx.Deadline(); ok { // The rest is for the loader.
+		allowance = max(min(allowance, time.Until(deadline)/2), 0)
+	}
+	dog := watch(ctx, allowance)
 	defer dog.stop()
 	body, err := t.store.Get(dog.ctx, name)
 	if err != nil {
-		return nil, dog.explain(err)
+		return dog.explain(err)
 	}
 	defer body.Close()
 	d := &download{dog: dog, body: body, left: dog.suspend()}
-	useErr = use(d)
-	return useErr, d.err
+	use(d)
+	return d.err
 }
 
 // upload is an object on its way to the store.
@@ -149,29 +151,4 @@ func (t *tier) delete(ctx context.Context, name string) error {
 	dog := watch(ctx, t.timeout)
 	defer dog.stop()
 	return dog.explain(t.store.Delete(dog.ctx, name))
-}
-
-// ask makes a request unless the store is being left alone, and sees to that if it fails.
-func (t *tier) ask(ctx context.Context, request func() error) error {
-	if err := t.pauses.check(); err != nil {
-		t.counts.add(Stats{Skipped: 1})
-		return err
-	}
-	err := request()
-	switch {
-	case err == nil, errors.Is(err, fs.ErrNotExist), errors.Is(err, filecache.ErrTooLarge):
-	case ctx.Err() != nil:
-		return ctx.Err()
-	case t.pauses.begin(t.pause, t.noteError(err)):
-		t.log.Warn("the remote store has failed, and is left alone for a while", "for", t.pause, "error", err)
-	}
-	return err
-}
-
-// noteError counts one, and returns its text as it is kept.
-func (t *tier) noteError(err error) string {
-	text := human.Line(err.Error())
-	text = strings.ToValidUTF8(text[:min(len(text), maxCause)], "")
-	t.counts.add(Stats{Errors: 1, LastError: text, LastErrorAt: time.Now()})
-	return text
 }

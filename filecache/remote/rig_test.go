@@ -93,6 +93,20 @@ func frozen(ctx context.Context, _ string) error {
 	return ctx.Err()
 }
 
+func refusingWrites(_ context.Context, method string) error {
+	if method == "GET" {
+		return nil
+	}
+	return fs.ErrPermission
+}
+
+func expectUnshared(t *testing.T, err error) {
+	t.Helper()
+	if !errors.Is(err, remote.ErrNotShared) {
+		t.Errorf("got %v; want ErrNotShared", err)
+	}
+}
+
 type readerFunc func([]byte) (int, error)
 
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }

@@ -3,7 +3,6 @@ package remote
 import (
 	"context"
 	"sync"
-	"time"
 )
 
 const (
@@ -24,7 +23,8 @@ type uploads struct {
 	mu              sync.Mutex // guards the rest
 	queue           []queued
 	queued, workers int
-	finished        bool
+	unfinished      int
+	idle            chan struct{} // is closed when the last of those ends
 }
 
 type queued struct {
@@ -38,7 +38,7 @@ func (u *uploads) start() { u.ctx, u.cancel = context.WithCancel(context.Backgro
 func (u *uploads) add(size int, run func(context.Context)) bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if u.finished || u.queued+size+queuedCost > maxQueued {
+	if u.queued+size+queuedCost > maxQueued || !u.begin() {
 		return false
 	}
 	u.queue, u.queued = append(u.queue, queued{size + queuedCost, run}), u.queued+size+queuedCost
@@ -47,10 +47,46 @@ func (u *uploads) add(size int, run func(context.Context)) bool {
 		u.running.Go(func() {
 			for run := u.next(); run != nil; run = u.next() {
 				run(u.ctx)
+				u.end()
 			}
 		})
 	}
 	return true
+}
+
+// after calls then once ready is closed or the uploads are stopped. It counts as one of them
+// until then, but takes no worker.
+func (u *uploads) after(ready <-chan struct{}, then func()) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.begin() {
+		u.running.Go(func() {
+			select {
+			case <-ready:
+			case <-u.ctx.Done():
+			}
+			then()
+			u.end()
+		})
+	}
+}
+
+func (u *uploads) begin() bool {
+	if u.ctx.Err() != nil {
+		return false
+	}
+	if u.unfinished++; u.unfinished == 1 {
+		u.idle = make(chan struct{})
+	}
+	return true
+}
+
+func (u *uploads) end() {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.unfinished--; u.unfinished == 0 {
+		close(u.idle)
+	}
 }
 
 // next returns nil to a worker that is to end.
@@ -67,56 +103,26 @@ func (u *uploads) next() func(context.Context) {
 	return first.run
 }
 
-// finish takes no more, and returns how many were left when the time ran out.
-func (u *uploads) finish(limit time.Duration) (left int) {
+func (u *uploads) wait(ctx context.Context) error {
 	u.mu.Lock()
-	u.finished = true
+	unfinished, idle := u.unfinished, u.idle
+	if u.mu.Unlock(); unfinished == 0 {
+		return nil
+	}
+	select {
+	case <-idle:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// stop gives up on all that are left, takes no more, and returns how many they were.
+func (u *uploads) stop() (left int) {
+	u.mu.Lock()
+	left = u.unfinished
+	u.cancel()
 	u.mu.Unlock()
-	late := make(chan int, 1)
-	timer := time.AfterFunc(limit, func() {
-		u.mu.Lock()
-		late <- len(u.queue) + u.workers
-		u.mu.Unlock()
-		u.cancel()
-	})
 	u.running.Wait()
-	if u.cancel(); !timer.Stop() {
-		left = <-late
-	}
 	return left
-}
-
-// keyLocks keeps an older value's upload from overtaking a later change.
-type keyLocks struct {
-	mu   sync.Mutex
-	held map[string]chan struct{}
-}
-
-func (k *keyLocks) with(ctx context.Context, name string, do func() error) error {
-	for ctx.Err() == nil {
-		k.mu.Lock()
-		free, busy := k.held[name]
-		if !busy {
-			if free = make(chan struct{}); k.held == nil {
-				k.held = map[string]chan struct{}{}
-			}
-			k.held[name] = free
-		}
-		if k.mu.Unlock(); !busy {
-			defer k.release(name, free)
-			return do()
-		}
-		select {
-		case <-free:
-		case <-ctx.Done():
-		}
-	}
-	return ctx.Err()
-}
-
-func (k *keyLocks) release(name string, free chan struct{}) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	delete(k.held, name)
-	close(free)
 }

@@ -1,73 +1,92 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/fcache/fcache/filecache"
 )
 
+// maxResends bounds the chase after a key that other processes keep changing. Each of those
+// sends its own change too.
+const maxResends = 3
+
 // Set is [filecache.Cache.Set] and then [Cache.Push]. A condition is about the local entry
 // alone. After [ErrNotShared] the value is in the local cache.
 func (c *Cache) Set(ctx context.Context, key string, value []byte, opts ...filecache.SetOption) error {
-	if c.closed.Load() {
-		return filecache.ErrClosed
-	} else if err := c.local.Set(key, value, opts...); err != nil {
-		return err
-	}
-	return c.Push(ctx, key)
+	return c.change(ctx, key, func() error { return c.local.Set(key, value, opts...) }, c.push)
 }
 
 // Push has the store hold what the local cache holds for key, as after [filecache.Cache.Create],
-// Update or SetExpiry. If that has expired, is missing or is too large, the store's older
-// entry is removed; the last two give [ErrNotShared], as does any failure of the store.
+// Update or SetExpiry. If that has expired or is too large, the store's older entry is removed.
+// The latter gives [ErrNotShared], as does any failure of the store. So does a key that the
+// local cache lacks, for which the store is left as it is.
 func (c *Cache) Push(ctx context.Context, key string) error {
-	return c.change(ctx, key, func(name string) error {
-		err := c.send(ctx, key, name)
-		if !errors.Is(err, filecache.ErrNotFound) && !errors.Is(err, filecache.ErrTooLarge) {
-			return err
-		} else if errors.Is(err, filecache.ErrExpired) {
-			err = nil
+	return c.change(ctx, key, func() error {
+		_, err := c.local.Stat(key)
+		if errors.Is(err, filecache.ErrNotFound) && !errors.Is(err, filecache.ErrExpired) {
+			return fmt.Errorf("%w: %w", ErrNotShared, err)
 		}
-		return errors.Join(err, c.remove(ctx, name))
+		return nil
+	}, c.push)
+}
+
+// PushLater queues the upload of an entry that was computed, not changed, as [Cache.Fetch] does.
+// Only [Stats] tells what becomes of it.
+func (c *Cache) PushLater(key string) {
+	name, err := c.local.ID(key)
+	if err != nil || c.readOnly {
+		return
+	}
+	if !c.uploads.add(len(key), func(ctx context.Context) {
+		var err error
+		err = cmp.Or(c.changing.with(ctx, name, func() { err = c.send(ctx, key, name) }), err)
+		if err == nil {
+			c.markShared(name)
+		} else if !errors.Is(err, filecache.ErrTooLarge) && !errors.Is(err, filecache.ErrExpired) {
+			c.counts.add(Stats{Dropped: 1})
+		}
+	}) {
+		c.counts.add(Stats{Dropped: 1})
+	}
+}
+
+// Delete removes the entry of key from the store and from the local cache. After [ErrNotShared]
+// it is gone only from that.
+func (c *Cache) Delete(ctx context.Context, key string) error {
+	// First, so that no upload follows; and again, as a read may have brought it back meanwhile.
+	return c.change(ctx, key, func() error { return c.local.Delete(key) }, func(ctx context.Context, key, name string) error {
+		return errors.Join(c.remove(ctx, name), c.local.Delete(key))
 	})
 }
 
-// PushLater queues a Push of an entry that was computed, not changed, as [Cache.Fetch] does.
-// Only [Stats] tells what becomes of it.
-func (c *Cache) PushLater(key string) { c.queue(key, time.Time{}) }
-
-// Delete removes the entry of key from the store and from the local cache. After [ErrNotShared]
-// it is gone only from that, and a read may bring it back.
-func (c *Cache) Delete(ctx context.Context, key string) error {
-	// First, so that no upload follows; and again, as a read may have brought it back meanwhile.
-	if c.closed.Load() {
-		return filecache.ErrClosed
-	} else if err := c.local.Delete(key); err != nil {
-		return err
-	}
-	err := c.change(ctx, key, func(name string) error { return c.remove(ctx, name) })
-	return errors.Join(err, c.local.Delete(key))
-}
-
-// change has do change an object, after any other change of it through this handle.
-func (c *Cache) change(ctx context.Context, key string, do func(name string) error) error {
+// change makes one here and then there, after any other change of the key through this handle.
+func (c *Cache) change(ctx context.Context, key string, here func() error, there func(ctx context.Context, key, name string) error) error {
 	name, err := c.local.ID(key)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case c.closed.Load():
+	} else if c.closed.Load() {
 		return filecache.ErrClosed
-	case c.readOnly:
-		err = errReadOnly{}
-	default:
-		err = c.sending.with(ctx, name, func() error { return do(name) })
+	}
+	var unshared error
+	if ended := c.changing.with(ctx, name, func() {
+		if err = here(); err == nil && c.readOnly {
+			unshared = errReadOnly{}
+		} else if err == nil {
+			unshared = there(ctx, key, name)
+		}
+	}); ended != nil {
+		err, unshared = here(), ended
 	}
 	if err != nil {
-		return fmt.Errorf("%w: %w", ErrNotShared, err)
+		return err
+	} else if unshared != nil {
+		c.markUnshared(name)
+		return fmt.Errorf("%w: %w", ErrNotShared, unshared)
 	}
+	c.markShared(name)
 	return nil
 }
 
@@ -76,19 +95,47 @@ type errReadOnly struct{}
 func (errReadOnly) Error() string        { return "that is used read-only" }
 func (errReadOnly) Is(target error) bool { return target == filecache.ErrReadOnly }
 
-func (c *Cache) remove(ctx context.Context, name string) error {
-	return c.ask(ctx, func() error { return c.delete(ctx, name) })
+// push is send for a change: an older object must not stand in for a value that is not sent.
+func (c *Cache) push(ctx context.Context, key, name string) error {
+	err := c.send(ctx, key, name)
+	if errors.Is(err, filecache.ErrExpired) {
+		return c.remove(ctx, name)
+	} else if errors.Is(err, filecache.ErrNotFound) || errors.Is(err, filecache.ErrTooLarge) {
+		return errors.Join(err, c.remove(ctx, name))
+	}
+	return err
 }
 
-// send uploads the local entry as it is by now.
+func (c *Cache) remove(ctx context.Context, name string) error {
+	return c.write(ctx, func() error { return c.delete(ctx, name) })
+}
+
+// send uploads the local entry as it is by now. If another process changes that meanwhile, the
+// upload may land after that one's own, so the change is made again.
 func (c *Cache) send(ctx context.Context, key, name string) error {
+	sent, err := c.sendOnce(ctx, key, name)
+	for i := 0; err == nil && i < maxResends; i++ {
+		now, missing := c.local.Stat(key)
+		if errors.Is(missing, filecache.ErrNotFound) {
+			return cmp.Or(c.remove(ctx, name), missing)
+		} else if missing != nil || now.Version == sent.Version && now.Expires.Equal(sent.Expires) {
+			break
+		}
+		if sent, err = c.sendOnce(ctx, key, name); errors.Is(err, filecache.ErrNotFound) || errors.Is(err, filecache.ErrTooLarge) {
+			return cmp.Or(c.remove(ctx, name), err)
+		}
+	}
+	return err
+}
+
+func (c *Cache) sendOnce(ctx context.Context, key, name string) (filecache.Info, error) {
 	r, err := c.local.Peek(key)
 	if err != nil {
-		return err
+		return filecache.Info{}, err
 	}
 	defer r.Close()
 	var readErr error
-	err = c.ask(ctx, func() (failure error) {
+	err = c.write(ctx, func() (failure error) {
 		readErr, failure = c.put(ctx, name, r.Export(), r.Info().Expires)
 		return failure
 	})
@@ -97,31 +144,5 @@ func (c *Cache) send(ctx context.Context, key, name string) error {
 	} else if err == nil && readErr == nil {
 		c.counts.add(Stats{Uploads: 1})
 	}
-	return errors.Join(err, readErr)
-}
-
-// queue has an entry uploaded. If loadBegan is set, its load may still be storing it.
-func (c *Cache) queue(key string, loadBegan time.Time) {
-	name, err := c.local.ID(key)
-	if err != nil || c.readOnly {
-		return
-	}
-	if !c.uploads.add(len(key), func(ctx context.Context) {
-		if !loadBegan.IsZero() && !c.awaitLoad(ctx, key, loadBegan) && ctx.Err() == nil {
-			return // It was not stored.
-		}
-		err := c.sending.with(ctx, name, func() error { return c.send(ctx, key, name) })
-		if err != nil && !errors.Is(err, filecache.ErrTooLarge) && !errors.Is(err, filecache.ErrExpired) {
-			c.counts.add(Stats{Dropped: 1})
-		}
-	}) {
-		c.counts.add(Stats{Dropped: 1})
-	}
-}
-
-// awaitLoad waits for the key's turn, and reports whether a value has been stored since a time.
-func (c *Cache) awaitLoad(ctx context.Context, key string, since time.Time) bool {
-	r, err := c.local.FetchReader(ctx, key, func(context.Context, *filecache.Load) error { return filecache.ErrNotFound },
-		filecache.Uncounted(), filecache.Validate(func(info filecache.Info) bool { return !info.Created.Before(since) }))
-	return err == nil && r.Close() == nil
+	return r.Info(), errors.Join(err, readErr)
 }

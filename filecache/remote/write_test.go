@@ -11,6 +11,7 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/remote"
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 func slowPuts(d time.Duration) func(context.Context, string) error {
@@ -59,17 +60,113 @@ func TestQueueIsBounded(t *testing.T) {
 }
 
 func TestUploadDoesNotOvertakeALaterChange(t *testing.T) {
+	for _, handles := range []int{1, 2} {
+		synctest.Test(t, func(t *testing.T) {
+			s := newStore()
+			c := host(t, s)
+			s.on(slowPuts(time.Second))
+			expectFetch(t, c, "set", "loaded", "loaded")
+			expectFetch(t, c, "deleted", "loaded", "loaded")
+			synctest.Wait()
+			s.on(nil)
+			changer := c
+			if handles == 2 {
+				changer = over(t, cachetest.OpenDir(t, c.Local().Dir()), s)
+			}
+			ok(t, errors.Join(changer.Set(t.Context(), "set", []byte("later")), changer.Delete(t.Context(), "deleted"), c.Close()))
+			expectValue(t, host(t, s), "set", "later")
+			expectMiss(t, host(t, s), "deleted")
+		})
+	}
+}
+
+func TestSetDuringADeleteIsKept(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newStore()
 		c := host(t, s)
-		s.on(slowPuts(time.Second))
-		expectFetch(t, c, "set", "loaded", "loaded")
-		expectFetch(t, c, "deleted", "loaded", "loaded")
+		s.on(func(context.Context, string) error { time.Sleep(time.Second); return nil })
+		deleted := make(chan error)
+		go func() { deleted <- c.Delete(t.Context(), "key") }()
 		synctest.Wait()
-		s.on(nil)
-		ok(t, errors.Join(c.Set(t.Context(), "set", []byte("later")), c.Delete(t.Context(), "deleted"), c.Close()))
-		expectValue(t, host(t, s), "set", "later")
-		expectMiss(t, host(t, s), "deleted")
+		ok(t, errors.Join(c.Set(t.Context(), "key", []byte("v")), <-deleted))
+		expectValue(t, host(t, s), "key", "v")
+	})
+}
+
+func TestAHostNeverGoesBackOnItsOwnChange(t *testing.T) {
+	for name, opt := range map[string]remote.Option{"failing": remote.WithPause(0), "read-only": remote.WithReadOnly()} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				s := newStore()
+				other, c := host(t, s), host(t, s, opt, remote.WithRecheck(time.Minute))
+				setAll := func(value string) {
+					for _, key := range []string{"set", "evicted", "deleted"} {
+						ok(t, other.Set(t.Context(), key, []byte(value)))
+					}
+					time.Sleep(time.Hour)
+				}
+				setAll("old")
+				s.on(refusingWrites)
+				for _, key := range []string{"set", "evicted", "new"} {
+					expectUnshared(t, c.Set(t.Context(), key, []byte("own")))
+				}
+				expectUnshared(t, c.Delete(t.Context(), "deleted"))
+				ok(t, c.Local().Delete("evicted"))
+				s.on(nil)
+				time.Sleep(time.Hour)
+				expectValue(t, c, "set", "own")
+				expectValue(t, c, "new", "own")
+				expectMiss(t, c, "evicted")
+				expectMiss(t, c, "deleted")
+
+				setAll("later")
+				for _, key := range []string{"set", "evicted", "deleted"} {
+					expectValue(t, c, key, "later")
+				}
+				ok(t, other.Delete(t.Context(), "set"))
+				time.Sleep(time.Hour)
+				expectMiss(t, c, "set")
+			})
+		})
+	}
+}
+
+func TestPushOfAMissingKeyLeavesTheStoreAlone(t *testing.T) {
+	s := newStore()
+	ok(t, host(t, s).Set(t.Context(), "key", []byte("v")))
+	c := host(t, s)
+	expectUnshared(t, c.Push(t.Context(), "key"))
+	expectValue(t, c, "key", "v")
+}
+
+func TestFlushWaitsAsLongAsItMay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		s.on(slowPuts(2 * time.Second))
+		c := host(t, s)
+		expectFetch(t, c, "key", "v", "v")
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if err := c.Flush(ctx); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("got %v", err)
+		}
+		ok(t, c.Flush(t.Context()))
+		expectStats(t, c, remote.Stats{Misses: 1, Uploads: 1})
+	})
+}
+
+func TestCloseWaitsForARefresh(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		c := host(t, s)
+		ok(t, c.Local().Set("key", []byte("old"), filecache.TTL(time.Second), filecache.KeepStale(time.Hour)))
+		time.Sleep(time.Minute)
+		_, err := c.Fetch(t.Context(), "key", func(ctx context.Context, l *filecache.Load) error {
+			time.Sleep(time.Second)
+			return loading("new")(ctx, l)
+		}, filecache.StaleWhileRevalidate())
+		ok(t, errors.Join(err, c.Close()))
+		expectValue(t, host(t, s), "key", "new")
 	})
 }
 

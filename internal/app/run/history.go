@@ -98,17 +98,20 @@ func (j *job) forget() error {
 	}
 	found, unshared := false, error(nil)
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(keys))) {
-		if _, err := j.cache.Stat(key); err != nil && j.remote == nil {
+		if _, err := j.cache.Stat(key); err == nil {
+			found = true
+		} else if j.remote == nil {
 			continue
 		}
-		found = true
 		if err := j.remove(key); errors.Is(err, remote.ErrNotShared) {
 			unshared = cmp.Or(unshared, err)
 		} else if err != nil {
 			return err
 		}
 	}
-	if !found {
+	if !found && j.remote != nil {
+		j.Notef("on this host %s", nothingToForget)
+	} else if !found {
 		j.Notef("%s", nothingToForget)
 	}
 	return unshared

@@ -101,6 +101,31 @@ func TestFetchStaleWhileRevalidate(t *testing.T) {
 	})
 }
 
+func TestFetchTellsWhenItsRefreshHasEnded(t *testing.T) {
+	c := cachetest.Open(t)
+	if err := c.Set("k", []byte("old"), filecache.ExpiresAt(time.Now().Add(-time.Second)), filecache.KeepStale(time.Hour)); err != nil {
+		t.Fatal(err)
+	}
+	proceed := make(chan struct{})
+	var first, second filecache.FetchResult
+	for _, result := range []*filecache.FetchResult{&first, &second} {
+		if _, err := c.Fetch(t.Context(), "k", func(_ context.Context, l *filecache.Load) error {
+			<-proceed
+			_, err := l.Write([]byte("new"))
+			return err
+		}, filecache.StaleWhileRevalidate(), filecache.Result(result)); err != nil {
+			t.Error(err)
+		}
+	}
+	if close(proceed); first.Refreshed == nil || second.Refreshed != nil {
+		t.Fatalf("got %+v and %+v", first, second)
+	}
+	<-first.Refreshed
+	if got, err := c.Get("k"); string(got) != "new" || err != nil {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
 func TestFetchLoadsInTheForegroundPastTheWindow(t *testing.T) {
 	c := cachetest.Open(t)
 	expectOK(t, c.Set("k", []byte("old"), filecache.TTL(-time.Hour), filecache.KeepStale(time.Minute)))

@@ -32,8 +32,6 @@ const (
 	appendFill = 0.9
 )
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
 // An Item is one element of a heap. Priority and ID together identify it.
 type Item struct {
 	Priority int64
@@ -166,5 +164,6 @@ func appendKey(dst []byte, priority int64, id [16]byte) []byte {
 }
 
 func checksum(key, value []byte) uint32 {
+	castagnoli := crc32.MakeTable(crc32.Castagnoli) // Made once, and not before it is needed.
 	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, value)
 }

@@ -32,7 +32,7 @@ func (a *app) createOutput(path string) (*output, error) {
 	if path == "" {
 		return nil, errors.New("--output is empty: name a file, or leave the flag out for stdout")
 	}
-	if home, err := names.Home(path); !names.Exists("~") {
+	if home, err := names.Home(path); path != "-" && !names.Exists("~") {
 		if path = home; err != nil {
 			return nil, err
 		}

@@ -181,7 +181,7 @@ func TestOnlyWhatIsStoredIsUploaded(t *testing.T) {
 		ok(t, c.Local().Set("stale", []byte("old"), filecache.TTL(time.Second), filecache.KeepStale(time.Hour)))
 		time.Sleep(time.Minute)
 		expectFetch(t, c, "stale", "new", "old", filecache.StaleWhileRevalidate())
-		if time.Sleep(time.Minute); len(s.objects) != 1 {
+		if ok(t, c.Flush(t.Context())); len(s.objects) != 1 {
 			t.Errorf("there are %d objects", len(s.objects))
 		}
 		expectValue(t, host(t, s), "stale", "new")

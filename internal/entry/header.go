@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io/fs"
 	"math"
 	"strconv"
@@ -32,11 +31,6 @@ var ErrDamaged = errors.New("damaged entry file")
 
 func damaged(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
-}
-
-// Checksum continues the CRC-32C sum over p. A sum starts at zero.
-func Checksum(sum uint32, p []byte) uint32 {
-	return crc32.Update(sum, crc32.MakeTable(crc32.Castagnoli), p)
 }
 
 // Header describes a value. Times are Unix nanoseconds.

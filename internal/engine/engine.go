@@ -147,13 +147,15 @@ func (e *Engine) afterWrite(st *journal.State, foldDue, behind bool) {
 	if st.Ahead() {
 		e.background.Start(&e.jobs.times, "correct times that lie in the future", e.mendTimes)
 	}
-	if !e.jobs.fresh.Resting() {
+	if e.jobs.fresh.Resting() {
+		return
+	} else if !e.Root.IsFresh() { // Looking costs less than starting a job.
 		e.background.Start(&e.jobs.fresh, "touch the cache's files", func(context.Context) error {
-			e.jobs.fresh.Rest(layout.FreshFor)
-			e.Root.KeepFresh()
+			e.Root.Touch()
 			return nil
 		})
 	}
+	e.jobs.fresh.Rest(layout.FreshFor)
 }
 
 // startUnlessTaken starts a job, which leaves the work to whoever has its lock.
@@ -180,6 +182,7 @@ func (e *Engine) recordHits(ctx context.Context) error {
 // Close records the uses still in memory and ends the work in the background.
 func (e *Engine) Close() {
 	e.hits.Stop()
+	e.writer.StopKeeping()
 	e.background.Close(func(ctx context.Context) { _ = e.recordHits(ctx) })
 	e.writer.Flush()
 	e.Root.FS.Release()

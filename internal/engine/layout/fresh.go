@@ -15,19 +15,24 @@ import (
 // FreshFor is far less than the age at which any cleaner removes a file.
 const FreshFor = 10 * time.Minute
 
-// KeepFresh touches the files that nothing else does, unless that was done lately,
-// lest a cleaner take them for unused. What it cannot touch comes back if it goes.
-func (r *Root) KeepFresh() {
-	c := r.Config()
-	conf, err := c.Dir.Stat(settings.FileName)
-	if err != nil {
-		return
+// IsFresh reports whether Touch was called lately, or would be of no use.
+func (r *Root) IsFresh() bool {
+	for _, name := range []string{settings.FileName, tree.Tag} {
+		info, err := r.Config().Dir.Stat(name)
+		if err != nil { // The cache may be in the middle of its removal.
+			return true
+		} else if time.Since(time.Unix(0, info.ModTime)).Abs() >= FreshFor {
+			return false
+		}
 	}
-	tag, err := c.Dir.Stat(tree.Tag)
-	fresh := func(info fsys.Info) bool { return time.Since(time.Unix(0, info.ModTime)).Abs() < FreshFor }
-	if fresh(conf) && (err != nil || fresh(tag)) { // The cache may be in the middle of its removal.
-		return
-	} else if errors.Is(err, fs.ErrNotExist) {
+	return true
+}
+
+// Touch renews the files that nothing else does, lest a cleaner take them for unused.
+// What it cannot touch comes back if it goes.
+func (r *Root) Touch() {
+	c := r.Config()
+	if _, err := c.Dir.Stat(tree.Tag); errors.Is(err, fs.ErrNotExist) {
 		_ = r.RestoreTag()
 	}
 	for _, name := range append([]string{tree.Database, tree.Ghosts, tree.Journal(0), tree.Journal(1), tree.KeyLocks, tree.Boots}, tree.Dirs...) {

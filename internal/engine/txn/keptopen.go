@@ -2,6 +2,7 @@ package txn
 
 import (
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/fcache/fcache/internal/engine/layout"
@@ -20,12 +21,14 @@ const keepTime = 10 * time.Millisecond
 // between writes that follow each other closely. It serves only a Local lock that
 // is free; all waiting is left to package lockmode.
 type keptOpen struct {
+	closing atomic.Bool
+
 	turn  *wait.Turn // guards the rest
 	conf  *layout.Config
 	file  fsys.Lockable // nil while nothing is kept
 	info  fsys.Info
 	since time.Time
-	timer *time.Timer
+	timer *time.Timer // nil if the files serve one hold only
 
 	log    *journal.Log
 	ghosts *ghosts
@@ -77,8 +80,10 @@ func (k *keptOpen) open(c *layout.Config) (ok bool) {
 		_ = f.Close()
 		return false
 	}
-	k.conf, k.since = c, time.Now()
-	k.timer.Reset(2 * keepTime)
+	if k.conf, k.since = c, time.Now(); k.closing.Load() { // A timer would wake a thread.
+		return true
+	}
+	k.timer = time.AfterFunc(2*keepTime, k.expire)
 	if dir, err := c.Dir.Open(tree.Index, fsys.Read); err == nil {
 		if k.dirInfo, err = dir.Stat(); err == nil && k.dirInfo.Settled(k.since) {
 			k.dir = dir
@@ -92,7 +97,7 @@ func (k *keptOpen) open(c *layout.Config) (ok bool) {
 // expire closes the files once the writes have stopped.
 func (k *keptOpen) expire() {
 	if !k.turn.TryTake() {
-		k.timer.Reset(keepTime)
+		time.AfterFunc(keepTime, k.expire)
 		return
 	}
 	defer k.turn.Release()
@@ -101,14 +106,17 @@ func (k *keptOpen) expire() {
 
 func (k *keptOpen) close() {
 	if k.file != nil {
-		if k.timer.Stop(); k.dir != nil {
+		if k.timer != nil {
+			k.timer.Stop()
+		}
+		if k.dir != nil {
 			_ = k.dir.Close()
 		}
 		k.log.Close()
 		k.ghosts.close()
 		_ = k.file.Unlock() // A child that is being started may share the descriptor.
 		_ = k.file.Close()
-		k.file, k.dir = nil, nil
+		k.file, k.dir, k.timer = nil, nil, nil
 	}
 }
 

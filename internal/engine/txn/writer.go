@@ -35,8 +35,6 @@ func NewWriter(root *layout.Root, hooks Hooks) *Writer {
 	w.tx.kept.turn, w.tx.kept.log = root.Turn(layout.WriteLock), &w.tx.log
 	w.tx.kept.ghosts = &w.tx.ghosts
 	w.tx.freeing.slots = make(chan struct{}, maxFreeing)
-	w.tx.kept.timer = time.AfterFunc(time.Hour, w.tx.kept.expire)
-	w.tx.kept.timer.Stop()
 	return w
 }
 
@@ -93,7 +91,9 @@ func (w *Writer) hold(ctx context.Context, refreshed bool, f func(*Tx) error) (e
 
 func (w *Writer) end() {
 	tx := &w.tx
-	tx.release()
+	if tx.release(); tx.kept.timer == nil {
+		tx.kept.close()
+	}
 	if tx.backlog() < foldsBehind {
 		w.behindSince = time.Time{}
 	} else if w.behindSince.IsZero() {
@@ -113,6 +113,9 @@ func (tx *Tx) release() {
 	}
 	tx.freeing.start()
 }
+
+// StopKeeping says that the handle is closing, so that no file is kept open for a later write.
+func (w *Writer) StopKeeping() { w.tx.kept.closing.Store(true) }
 
 // Flush returns once the files that were removed have given their blocks back,
 // and closes what is kept open, unless a write is under way.

@@ -13,8 +13,15 @@ import (
 const uptimeClock = unix.CLOCK_BOOTTIME
 
 func bootIdentity() string {
-	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
-	return string(bytes.TrimSpace(id))
+	// Package os would hand the file to the poller, which wakes a thread in every command.
+	fd, err := unix.Open("/proc/sys/kernel/random/boot_id", unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return ""
+	}
+	defer func() { _ = unix.Close(fd) }()
+	var id [64]byte
+	n, _ := unix.Read(fd, id[:]) // It never blocks.
+	return string(bytes.TrimSpace(id[:max(n, 0)]))
 }
 
 // clockOffset returns the shift of this time namespace. A kernel without time

@@ -221,7 +221,7 @@ func (l *Log) Start(files Files, s State) (err error) {
 // leaves the status Cut on the last of them. It needs the write lock.
 func (j Files) CutDamage() error {
 	for seq := range int64(2) {
-		data, err := j.readFrom(seq, 0)
+		data, _, err := j.readFrom(seq, 0)
 		if err != nil {
 			return err
 		}

@@ -155,6 +155,27 @@ func TestDamageBeforeSoundFramesIsNoTornEnd(t *testing.T) {
 	r.wantDamaged(start)
 }
 
+func TestSegmentDroppedDuringTheReadIsDamage(t *testing.T) {
+	r := newRig(t)
+	must(t, errors.Join(r.add(1, Done), r.add(2, Done), r.Seal(r.Last.State)))
+	whole, reader := r.content(start.Seq), r.Files
+	for got := range len(whole) {
+		must(t, os.WriteFile(r.path(start.Seq), whole, 0o600))
+		left := len(whole)
+		reader.Dir.FS = faultfs.Wrap(fsys.New(r.Dir.Root()), func(c faultfs.Call) error {
+			if left < len(whole) {
+				left = 0
+			} else if c.Op == "read" { // It gets so much before the file is emptied.
+				left = got
+			}
+			return os.Truncate(r.path(start.Seq), int64(left))
+		})
+		if reading, err := reader.Read(start, func(Op) {}); !errors.Is(err, ErrDamaged) {
+			t.Fatalf("after %d bytes: got %+v, %v", got, reading, err)
+		}
+	}
+}
+
 func TestMissingFileIsDamage(t *testing.T) {
 	r := newRig(t)
 	r.Close()

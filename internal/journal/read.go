@@ -12,18 +12,19 @@ import (
 // that something else has grown from being read into memory.
 const maxSegment = 1 << 30
 
-func (j Files) readFrom(seq, offset int64) ([]byte, error) {
+// readFrom also reports whether the file shrank while it was read.
+func (j Files) readFrom(seq, offset int64) (data []byte, shrank bool, err error) {
 	f, size, err := j.open(seq, fsys.Read)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	defer f.Close()
 	if size < offset || size > maxSegment {
-		return nil, ErrDamaged
+		return nil, false, ErrDamaged
 	}
-	data := make([]byte, size-offset)
+	data = make([]byte, size-offset)
 	n, err := f.ReadAt(data, offset)
-	return data[:n], err
+	return data[:n], n < len(data), err
 }
 
 // Reading is how far a read of the journal got.
@@ -45,7 +46,7 @@ type Reading struct {
 // that it could read, also where the segment has been folded and dropped.
 func (j Files) ReadSegment(from Position, f func(Op)) (Reading, error) {
 	r := Reading{End: from}
-	data, err := j.readFrom(from.Seq, from.Offset)
+	data, shrank, err := j.readFrom(from.Seq, from.Offset)
 	if err != nil {
 		return r, err
 	}
@@ -73,7 +74,8 @@ func (j Files) ReadSegment(from Position, f func(Op)) (Reading, error) {
 		}
 		r.End.Offset += int64(n)
 	}
-	if r.End == from && !r.State.Has(Sealed) && r.InFlight == nil {
+	// A segment that is dropped while it is read looks like one that ends early.
+	if !r.State.Has(Sealed) && (r.End == from && r.InFlight == nil || r.Torn || shrank) {
 		return r, j.confirm(from)
 	}
 	return r, nil
@@ -154,7 +156,7 @@ func (j Files) Peek() (State, error) {
 // damaged or half gone.
 func (j Files) Remembered() (st State, found bool) {
 	for seq := range int64(2) {
-		data, _ := j.readFrom(seq, 0) // What cannot be read remembers nothing.
+		data, _, _ := j.readFrom(seq, 0) // What cannot be read remembers nothing.
 		var f Frame
 		for n := f.parse(data); n > 0; n = f.parse(data) {
 			if data = data[n:]; !found || f.State.Seq >= st.Seq {

@@ -111,9 +111,9 @@ func TestEachCallFails(t *testing.T) {
 			for _, fault := range faultfs.All {
 				skip := 0
 				for rig.try(t, fault, skip) {
-					skip++
+					skip, cases = skip+cachetest.Stride(), cases+1
 				}
-				if cases += skip; skip == 0 {
+				if skip == 0 {
 					t.Errorf("%s never struck", fault.Name)
 				}
 			}
@@ -228,7 +228,7 @@ func TestEachCallOfOpenFails(t *testing.T) {
 	t.Parallel()
 	base := faultTempDir(t)
 	for _, fault := range faultfs.All {
-		for skip, more := 0, true; more; skip++ {
+		for skip, more := 0, true; more; skip += cachetest.Stride() {
 			dir := filepath.Join(base, fmt.Sprint(fault.Name, skip))
 			var in faultfs.Injector
 			in.Arm(fault, skip)

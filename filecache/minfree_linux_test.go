@@ -34,10 +34,11 @@ func halfFullVolume(t *testing.T) *filecache.Cache {
 }
 
 // takeRoom has another program fill the volume until only so much is free.
-func takeRoom(t *testing.T, c *filecache.Cache, leave int64) {
+func takeRoom(t *testing.T, c *filecache.Cache, leave int64) (file string) {
 	f, err := os.CreateTemp(filepath.Dir(c.Dir()), "")
 	expectOK(t, err)
 	expectOK(t, errors.Join(errOf(f.Write(make([]byte, statsNow(t, c).FreeBytes-leave))), f.Close()))
+	return f.Name()
 }
 
 // snapshot keeps the blocks of every entry.
@@ -83,9 +84,9 @@ func TestFullDiskUnderASnapshot(t *testing.T) {
 		expectOK(t, c.Set(key, make([]byte, roomEntry-500)))
 	}
 	snapshot(t, c)
-	takeRoom(t, c, 64<<10)
+	filler := takeRoom(t, c, 64<<10)
 	expectErr(t, "Set", c.Set("new", make([]byte, 100<<10)), syscall.ENOSPC)
-	expectOK(t, os.RemoveAll(filepath.Join(filepath.Dir(c.Dir()), "snapshot")))
+	expectOK(t, os.Remove(filler)) // Else the resync evicts for its own needs.
 	expectOK(t, c.Resync(t.Context()))
 	if gone := 4*roomEntries - statsNow(t, c).Entries; gone == 0 || gone*roomEntry > 600<<10 {
 		t.Errorf("%d entries were evicted", gone)

@@ -7,12 +7,15 @@ import (
 	"path/filepath"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/fcache/fcache/filecache"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
+	"github.com/fcache/fcache/internal/testkit/faultfs"
 	"github.com/fcache/fcache/lockmode"
 )
 
@@ -96,6 +99,29 @@ func TestProcessesOpenANewDirectoryTogether(t *testing.T) {
 		if got := settingsNow(t, c); got != want {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
+	}
+}
+
+func TestAnotherMayMakeTheCacheAtAnyStepOfOpen(t *testing.T) {
+	t.Parallel()
+	for step, more := int32(1), true; more; step++ {
+		dir := t.TempDir()
+		var calls atomic.Int32
+		hook := func(faultfs.Call) error {
+			if calls.Add(1) != step {
+				return nil
+			}
+			// It fails where the first has a lock.
+			if other, err := filecache.Open(dir, filecache.WithLockTimeout(0)); err == nil {
+				_, _ = other.Set("k", nil), other.Close()
+			}
+			return nil
+		}
+		c, err := filecache.OpenOn(dir, func(root string) fsys.FS { return faultfs.Wrap(fsys.New(root), hook) }, faultNever)
+		if more = calls.Swap(step) >= step; err != nil {
+			t.Fatalf("at step %d: %v", step, err)
+		}
+		expectOK(t, errors.Join(c.Set("own", nil), c.Close()))
 	}
 }
 

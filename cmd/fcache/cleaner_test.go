@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -118,11 +119,18 @@ func TestAnyFilesMayBeRemoved(t *testing.T) {
 		"all but index.db": func(name string, _ bool) bool { return name != tree.Index && name != tree.Database },
 		"everything":       func(string, bool) bool { return true },
 	}
-	for name, remove := range subsets {
+	// linesOf gives each subset other lines, unless it gets them all.
+	linesOf := func(subset int) (some []string) {
+		for i := subset % cachetest.Stride(); i < len(lines); i += cachetest.Stride() {
+			some = append(some, lines[i])
+		}
+		return some
+	}
+	for i, name := range slices.Sorted(maps.Keys(subsets)) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			for _, line := range lines {
-				newCleaned(t, lockmode.Local, remove).try(line)
+			for _, line := range linesOf(i) {
+				newCleaned(t, lockmode.Local, subsets[name]).try(line)
 			}
 		})
 	}
@@ -134,7 +142,7 @@ func TestAnyFilesMayBeRemoved(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			random := rand.New(rand.NewPCG(seed, 13))
-			for _, line := range lines {
+			for _, line := range linesOf(int(seed)) {
 				share, lock := random.Float64(), lockmode.Local
 				if seed%2 == 1 && runtime.GOOS != "windows" {
 					lock = lockmode.NFS

@@ -35,7 +35,11 @@ func (r *Root) remains() (remains, error) {
 	if r.recognized() {
 		return someFiles, nil
 	}
-	return r.remainsIn(".")
+	left, err := r.remainsIn(".")
+	if errors.Is(err, ErrForeignDir) && r.recognized() { // Another process has made it meanwhile.
+		return someFiles, nil
+	}
+	return left, err
 }
 
 func (r *Root) remainsIn(dir string) (left remains, err error) {

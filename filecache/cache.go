@@ -112,6 +112,9 @@ func (c *Cache) Namespace(name string) *Cache {
 	return &Cache{handle: c.handle, namespace: name, view: true}
 }
 
+// DefaultNamespace returns a view of the default namespace, from any other.
+func (c *Cache) DefaultNamespace() *Cache { return &Cache{handle: c.handle, view: true} }
+
 // Dir returns the cache's directory, as an absolute path with links resolved.
 func (c *Cache) Dir() string { return c.engine.Root.Path }
 

@@ -9,12 +9,14 @@ import (
 )
 
 // ErrNotShared says that a write or a delete has not reached the store. Other hosts may go on
-// getting what that had before; for this one it is a miss. The error also matches its
-// cause, such as [filecache.ErrTooLarge], or [filecache.ErrReadOnly] under [WithReadOnly].
+// getting what that had before; after a Set or Delete that is a miss on this one. The error
+// also matches its cause, such as [filecache.ErrTooLarge], or [filecache.ErrReadOnly] under [WithReadOnly].
 var ErrNotShared = errors.New("the change has not reached the remote store")
 
-// stateNamespace, nested in the local cache's, has the counts, the pauses and the marks.
-const stateNamespace = "remote-state"
+// stateOf returns the namespace of the counts, the pauses and the marks.
+func stateOf(local *filecache.Cache) *filecache.Cache {
+	return local.DefaultNamespace().Namespace("remote-state")
+}
 
 // Cache is a local cache with a store behind it, or one namespace of that. All its methods
 // are safe for concurrent use.
@@ -40,10 +42,9 @@ type tier struct {
 }
 
 // New puts store behind local. It asks nothing of the store yet. Close the result before
-// either of those. The counts are kept within local's namespace, and the fcache command shows
-// those of the default one: for another, use [Cache.Namespace] on the result.
+// either of those.
 func New(local *filecache.Cache, store Store, opts ...Option) *Cache {
-	t := &tier{options: defaults(), store: store, state: local.Namespace(stateNamespace)}
+	t := &tier{options: defaults(), store: store, state: stateOf(local)}
 	for _, opt := range opts {
 		opt(&t.options)
 	}

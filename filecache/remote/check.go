@@ -15,7 +15,7 @@ import (
 
 // Check writes a small object to the store, reads it back and deletes it, and says which
 // step went wrong. Under [WithReadOnly] it only asks for a missing one. It does so during a
-// pause too, and ends that if all is well.
+// pause too, and ends that if all is well, but for another open handle that began it.
 func (c *Cache) Check(ctx context.Context) error {
 	sent := make([]byte, 1024)
 	_, _ = rand.Read(sent) // It never fails.

@@ -21,7 +21,7 @@ func defaults() options {
 // WithTimeout sets how long the store may stall: 3 s, also for 0 or less. A transfer takes as
 // long as it needs while it moves. An upload is allowed 2 s more for each of its first 8 MiB,
 // which may be waiting in buffers, and 16 s for each GiB that the server has to put together.
-// A read whose context has a deadline allows the store at most half of the time that is left.
+// A read whose context has a deadline gives up on a stall after half of the time that is left, if that is less.
 func WithTimeout(d time.Duration) Option {
 	return func(o *options) {
 		if d > 0 {

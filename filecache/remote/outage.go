@@ -50,7 +50,7 @@ func (t *tier) ask(ctx context.Context, own *pauses, request func() error) error
 		own = &t.allPaused
 	}
 	cause := t.noteError(err)
-	// A hasty caller's request proves no outage, unless none has been answered for a whole timeout.
+	// A hasty caller's request proves no outage, until such have waited a whole timeout with no answer.
 	if isStall && time.Duration(stalled) < t.timeout && t.silence.length(began) < t.timeout {
 		return err
 	}
@@ -70,22 +70,21 @@ func (t *tier) noteError(err error) string {
 
 // silence is a run of requests that were given up before the store answered.
 type silence struct {
-	mu    sync.Mutex
-	since time.Time
+	mu     sync.Mutex
+	waited time.Duration // by one request or more
+	until  time.Time
 }
 
 // length adds a request to the run.
 func (s *silence) length(began time.Time) time.Duration {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.since.IsZero() {
-		s.since = began
-	}
-	return time.Since(s.since)
+	s.waited, s.until = s.waited+min(time.Since(began), time.Since(s.until)), time.Now()
+	return s.waited
 }
 
 func (s *silence) end() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.since = time.Time{}
+	s.waited = 0
 }

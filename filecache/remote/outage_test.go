@@ -86,8 +86,11 @@ func TestShortDeadlines(t *testing.T) {
 			t.Cleanup(cancel)
 			return ctx
 		}
-		if _, err := c.Get(hastily(), "key"); !errors.Is(err, filecache.ErrNotFound) {
-			t.Errorf("got %v", err)
+		for range 2 {
+			time.Sleep(time.Hour)
+			if _, err := c.Get(hastily(), "key"); !errors.Is(err, filecache.ErrNotFound) {
+				t.Errorf("got %v", err)
+			}
 		}
 		s.on(nil)
 		ok(t, c.Set(t.Context(), "key", nil)) // That was no outage yet.
@@ -98,7 +101,7 @@ func TestShortDeadlines(t *testing.T) {
 				t.Errorf("got %q, %v", got, err)
 			}
 		}
-		if n := s.count("GET"); n != 7 {
+		if n := s.count("GET"); n != 8 {
 			t.Errorf("the pause began after %d requests", n)
 		}
 	})

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"slices"
@@ -38,7 +39,10 @@ func (c *Cache) Pull(ctx context.Context, key string) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(r.Close(), result.StoreErr)
+	if result.Imported && result.Info.Version == 0 {
+		err = cmp.Or(result.StoreErr, fmt.Errorf("%w: someone else is still loading %q", filecache.ErrLockTimeout, key))
+	}
+	return cmp.Or(err, r.Close())
 }
 
 // Fetch is [filecache.Cache.Fetch], but asks the store before it runs load, once for all who
@@ -152,7 +156,7 @@ func (c *Cache) pull(ctx context.Context, key string, l *filecache.Load) bool {
 		if since := c.unsharedSince(name); since.IsZero() {
 			rejected = l.Import(r)
 		} else if rejected = importIfMadeAfter(since, name, r, l); rejected == nil {
-			c.markShared(name)
+			c.unmark(name, since)
 		}
 	})
 	switch {

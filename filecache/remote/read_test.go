@@ -173,9 +173,14 @@ func TestStaleCopyIsRechecked(t *testing.T) {
 
 func TestGetDoesNotWaitOutALoader(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := host(t, newStore())
+		s := newStore()
+		c := host(t, s)
 		_, err := c.Fetch(t.Context(), "key", func(ctx context.Context, _ *filecache.Load) error {
 			expectMiss(t, c, "key")
+			ok(t, host(t, s).Set(t.Context(), "key", nil))
+			if err := c.Pull(t.Context(), "key"); !errors.Is(err, filecache.ErrLockTimeout) {
+				t.Errorf("Pull gave %v", err)
+			}
 			if _, err := c.Get(ctx, "key"); !errors.Is(err, filecache.ErrNotFound) {
 				t.Errorf("within its own load: %v", err)
 			}

@@ -33,12 +33,15 @@ func (c *Cache) confirm(ctx context.Context, local filecache.Info) bool {
 	}
 	usable := true
 	_ = c.asking.unlessSettled(ctx, confirmationKey(name), func() bool { // The read itself tells if ctx has ended.
-		if usable = !c.isOutdated(ctx, name, local); usable {
-			return ctx.Err() == nil
-		}
 		now, err := c.local.Stat(local.Key)
-		// A cache that cannot be written keeps its copy.
-		return (now.Version == local.Version || errors.Is(err, filecache.ErrExpired)) && c.local.Delete(local.Key) == nil
+		if usable = now.Version == local.Version || errors.Is(err, filecache.ErrExpired); !usable {
+			return false // Another caller has dropped it.
+		}
+		if usable = !c.isOutdated(ctx, name, local); !usable {
+			// Unlike a delete, this spares a value that has been set since. A cache that cannot be written keeps its copy.
+			_ = c.local.Set(local.Key, nil, filecache.TTL(-1), filecache.IfVersion(now.Version))
+		}
+		return usable && ctx.Err() == nil
 	})
 	return usable
 }

@@ -59,12 +59,12 @@ func (c *Cache) Stats() (Stats, error) {
 
 // StatsOf returns the counts that a local cache holds, for a program that has no store.
 func StatsOf(local *filecache.Cache) (Stats, error) {
-	return readCounts(local.Namespace(stateNamespace))
+	return readCounts(stateOf(local))
 }
 
 // ResetStats starts the counts that a local cache holds again from zero.
 func ResetStats(local *filecache.Cache) error {
-	return local.Namespace(stateNamespace).Delete(countsKey)
+	return stateOf(local).Delete(countsKey)
 }
 
 func readCounts(state *filecache.Cache) (Stats, error) {

@@ -1,7 +1,6 @@
 package remote
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,7 +13,7 @@ import (
 const maxResends = 3
 
 // Set is [filecache.Cache.Set] and then [Cache.Push]. A condition is about the local entry
-// alone. After [ErrNotShared] the value is in the local cache.
+// alone. After [ErrNotShared] the value is in the local cache, unless it has been evicted.
 func (c *Cache) Set(ctx context.Context, key string, value []byte, opts ...filecache.SetOption) error {
 	return c.change(ctx, key, func() error { return c.local.Set(key, value, opts...) }, c.push)
 }
@@ -42,10 +41,13 @@ func (c *Cache) PushLater(key string) {
 	}
 	if !c.uploads.add(len(key), func(ctx context.Context) {
 		var err error
-		err = cmp.Or(c.changing.with(ctx, name, func() { err = c.send(ctx, key, name) }), err)
-		if err == nil {
-			c.markShared(name)
-		} else if !errors.Is(err, filecache.ErrTooLarge) && !errors.Is(err, filecache.ErrExpired) {
+		ended := c.changing.with(ctx, name, func() {
+			since := c.unsharedSince(name)
+			if err = c.send(ctx, key, name); err == nil {
+				c.unmark(name, since)
+			}
+		})
+		if ended != nil || err != nil && !errors.Is(err, filecache.ErrTooLarge) && !errors.Is(err, filecache.ErrExpired) {
 			c.counts.add(Stats{Dropped: 1})
 		}
 	}) {
@@ -70,24 +72,33 @@ func (c *Cache) change(ctx context.Context, key string, here func() error, there
 	} else if c.closed.Load() {
 		return filecache.ErrClosed
 	}
-	var unshared error
-	if ended := c.changing.with(ctx, name, func() {
-		if err = here(); err == nil && c.readOnly {
-			unshared = errReadOnly{}
-		} else if err == nil {
-			unshared = there(ctx, key, name)
+	attempt := func() {
+		earlier := c.unsharedSince(name)
+		c.markUnshared(name) // First, lest a read bring the older object back meanwhile.
+		since := c.unsharedSince(name)
+		if err = here(); err != nil {
+			if earlier.IsZero() {
+				c.unmark(name, since)
+			}
+			return
 		}
-	}); ended != nil {
-		err, unshared = here(), ended
+		if err = ctx.Err(); c.readOnly {
+			err = errReadOnly{}
+		} else if err == nil {
+			err = there(ctx, key, name)
+		}
+		if err == nil {
+			c.unmark(name, since)
+			return
+		} else if c.unsharedSince(name).IsZero() { // It was evicted, or another process has removed it.
+			c.markUnshared(name)
+		}
+		err = fmt.Errorf("%w: %w", ErrNotShared, err)
 	}
-	if err != nil {
-		return err
-	} else if unshared != nil {
-		c.markUnshared(name)
-		return fmt.Errorf("%w: %w", ErrNotShared, unshared)
+	if c.changing.with(ctx, name, attempt) != nil {
+		attempt() // It is made here, at least.
 	}
-	c.markShared(name)
-	return nil
+	return err
 }
 
 type errReadOnly struct{}
@@ -111,18 +122,22 @@ func (c *Cache) remove(ctx context.Context, name string) error {
 }
 
 // send uploads the local entry as it is by now. If another process changes that meanwhile, the
-// upload may land after that one's own, so the change is made again.
+// upload may land after that one's own, so the change is made again. An eviction cannot be told
+// from a delete.
 func (c *Cache) send(ctx context.Context, key, name string) error {
 	sent, err := c.sendOnce(ctx, key, name)
 	for i := 0; err == nil && i < maxResends; i++ {
-		now, missing := c.local.Stat(key)
-		if errors.Is(missing, filecache.ErrNotFound) {
-			return cmp.Or(c.remove(ctx, name), missing)
-		} else if missing != nil || now.Version == sent.Version && now.Expires.Equal(sent.Expires) {
+		now, statErr := c.local.Stat(key)
+		if statErr == nil && now.Version == sent.Version && now.Expires.Equal(sent.Expires) {
 			break
 		}
-		if sent, err = c.sendOnce(ctx, key, name); errors.Is(err, filecache.ErrNotFound) || errors.Is(err, filecache.ErrTooLarge) {
-			return cmp.Or(c.remove(ctx, name), err)
+		sent, err = c.sendOnce(ctx, key, name)
+		stands := err != nil // the overtaking object, in the store
+		if errors.Is(err, filecache.ErrNotFound) || errors.Is(err, filecache.ErrTooLarge) {
+			stands = c.remove(ctx, name) != nil
+		}
+		if stands {
+			c.markUnshared(name)
 		}
 	}
 	return err

@@ -93,6 +93,45 @@ func TestSetDuringADeleteIsKept(t *testing.T) {
 	})
 }
 
+func TestReadDuringAChangeDoesNotUndoIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		c := host(t, s)
+		reader := over(t, cachetest.OpenDir(t, c.Local().Dir()).Namespace("n"), s, remote.WithRecheck(1))
+		c = c.Namespace("n")
+		ok(t, errors.Join(c.Set(t.Context(), "set", []byte("old")), c.Set(t.Context(), "deleted", []byte("old"))))
+		time.Sleep(time.Minute)
+		s.on(func(_ context.Context, method string) error {
+			if method != "GET" {
+				time.Sleep(2 * time.Second)
+			}
+			return nil
+		})
+		changed := make(chan error)
+		go func() { changed <- c.Set(t.Context(), "set", []byte("new")) }()
+		go func() { changed <- c.Delete(t.Context(), "deleted") }()
+		time.Sleep(time.Second)
+		expectValue(t, reader, "set", "new")
+		expectMiss(t, reader, "deleted")
+		ok(t, errors.Join(<-changed, <-changed))
+		expectValue(t, host(t, s).Namespace("n"), "set", "new")
+	})
+}
+
+func TestOvertakingUploadThatStaysIsAMissHere(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		c := host(t, s)
+		s.on(slowPuts(time.Second))
+		expectFetch(t, c, "key", "loaded", "loaded")
+		synctest.Wait()
+		ok(t, over(t, cachetest.OpenDir(t, c.Local().Dir()), s).Delete(t.Context(), "key"))
+		s.on(refusingWrites)
+		ok(t, c.Flush(t.Context()))
+		expectMiss(t, c, "key")
+	})
+}
+
 func TestAHostNeverGoesBackOnItsOwnChange(t *testing.T) {
 	for name, opt := range map[string]remote.Option{"failing": remote.WithPause(0), "read-only": remote.WithReadOnly()} {
 		t.Run(name, func(t *testing.T) {

@@ -75,6 +75,7 @@ func (w *Writer) hold(ctx context.Context, refreshed bool, f func(*Tx) error) (e
 		if tx.Conf = tx.Root.Config(); tx.kept.tryLock(tx.Conf, refreshed) {
 			tx.lock = &tx.kept
 		} else if tx.lock, err = tx.Conf.Take(ctx, layout.WriteLock); err != nil {
+			tx.kept.close()
 			return err
 		}
 		if rightLock, err = tx.begin(); err != nil || !rightLock {

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"time"
 
 	"github.com/fcache/fcache/bench/internal/barehelper"
@@ -53,8 +54,11 @@ func (b *bench) goBuild(dir, program string) (compiled []byte, err error) {
 	if compiled, err = cmd.CombinedOutput(); err != nil {
 		err = fmt.Errorf("go build: %w: %s", err, compiled)
 	}
-	return compiled, err
+	return formatNotice.ReplaceAll(compiled, nil), err
 }
+
+// formatNotice is what each new cache says once.
+var formatNotice = regexp.MustCompile(`fcache: .* now has format 2.*\n`)
 
 func (b *bench) timeWarm(n int, build func() (compiled []byte, err error)) (report.Figures, error) {
 	if err := b.quiesce(); err != nil {
@@ -65,7 +69,7 @@ func (b *bench) timeWarm(n int, build func() (compiled []byte, err error)) (repo
 		if compiled, err := build(); err != nil {
 			return nil, err
 		} else if len(compiled) > 0 {
-			return nil, fmt.Errorf("a warm build compiled %s", bytes.Fields(compiled)[0])
+			return nil, fmt.Errorf("a warm build compiled %s", bytes.SplitN(compiled, []byte("\n"), 2)[0])
 		}
 	}
 	return report.Figures{report.Elapsed: time.Since(began).Seconds() * 1e3 / float64(n)}, nil

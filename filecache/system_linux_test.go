@@ -240,6 +240,7 @@ func TestReadsTouchNeitherIndexNorLocks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := cachetest.Open(t)
 		setKeys(t, c, "a")
+		synctest.Wait() // for that write's upkeep
 		watch, err := unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
 		expectOK(t, err)
 		defer unix.Close(watch)

@@ -8,12 +8,21 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
+
+// slowWriter makes a download last long enough for parts of it to be stored.
+type slowWriter struct{ http.ResponseWriter }
+
+func (w slowWriter) Write(p []byte) (int, error) {
+	time.Sleep(3 * time.Millisecond)
+	return w.ResponseWriter.Write(p)
+}
 
 func TestNothingIsEvictedForAFileThatCannotFit(t *testing.T) {
 	volume, file := t.TempDir(), filepath.Join(t.TempDir(), "large")
@@ -28,7 +37,7 @@ func TestNothingIsEvictedForAFileThatCannotFit(t *testing.T) {
 	must(t, os.WriteFile(file, make([]byte, 6<<20), 0o600))
 	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "max-age=600")
-		http.ServeFile(w, r, file)
+		http.ServeFile(slowWriter{w}, r, file)
 	}))
 	defer origin.Close()
 

@@ -1,6 +1,7 @@
 package download
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -121,18 +122,28 @@ func (p *parts) close() {
 func (p *parts) record(e edition, offset int64) {
 	p.locked(func() {
 		limits, err := p.job.Cache.Settings()
-		if err != nil || e.validator() == "" || limits.MaxSize > 0 && e.Length > limits.MaxSize {
+		room := p.room(limits)
+		if err != nil || e.validator() == "" || e.Length > room {
 			return // For a file that can never fit, nothing is evicted.
 		}
 		p.started, p.offset, p.maxBytes, p.maxParts = time.Now(), offset, math.MaxInt64, math.MaxInt64
-		if limits.MaxSize > 0 && e.Length < 0 {
-			p.maxBytes = limits.MaxSize / 2 // It may turn out not to fit.
+		if e.Length < 0 {
+			p.maxBytes = room / 2 // It may turn out not to fit.
 		}
 		if limits.MaxEntries > 0 {
 			p.maxParts = max(limits.MaxEntries/partShare, 1)
 		}
 		p.meta, _ = json.Marshal(e) // It has only strings and a number.
 	})
+}
+
+// room is the size of the largest file that the cache could hold, by its limit and its volume.
+func (p *parts) room(limits filecache.Settings) int64 {
+	room := cmp.Or(limits.MaxSize, math.MaxInt64)
+	if s, err := p.job.Cache.Stats(); err == nil && s.FreeBytes > 0 {
+		room = min(room, s.FreeBytes+s.DiskBytes-limits.MinFree)
+	}
+	return room
 }
 
 func (p *parts) write(b []byte) {

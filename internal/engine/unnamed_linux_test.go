@@ -112,6 +112,7 @@ func TestCacheIsMadeAgainInTheMidstOfAWrite(t *testing.T) {
 					}
 					return nil
 				})})
+				synctest.Wait() // for the upkeep that Open has begun
 				time.Sleep(pause)
 				must(t, errors.Join(put(s, "k", "1"), heal(t.Context(), dir)))
 				if got := get(t, s, "k") + get(t, s, "other"); got != "122" {

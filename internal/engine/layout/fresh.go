@@ -32,7 +32,9 @@ func (r *Root) IsFresh() bool {
 // What it cannot touch comes back if it goes.
 func (r *Root) Touch() {
 	c := r.Config()
-	if _, err := c.Dir.Stat(tree.Tag); errors.Is(err, fs.ErrNotExist) {
+	if _, err := c.Dir.Stat(settings.FileName); err != nil { // Its removal has begun since IsFresh looked.
+		return
+	} else if _, err := c.Dir.Stat(tree.Tag); errors.Is(err, fs.ErrNotExist) {
 		_ = r.RestoreTag()
 	}
 	for _, name := range append([]string{tree.Database, tree.Ghosts, tree.Journal(0), tree.Journal(1), tree.KeyLocks, tree.Boots}, tree.Dirs...) {

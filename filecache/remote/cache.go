@@ -49,7 +49,8 @@ func New(local *filecache.Cache, store Store, opts ...Option) *Cache {
 		opt(&t.options)
 	}
 	t.counts.state, t.allPaused.state, t.writesPaused.state = t.state, t.state, t.state
-	t.allPaused.key, t.writesPaused.key = pauseKey(store), pauseKey(store)+"/writes"
+	t.allPaused.key = pauseKey(store)
+	t.writesPaused.key = t.allPaused.key + "/writes"
 	t.uploads.start()
 	return &Cache{tier: t, local: local}
 }

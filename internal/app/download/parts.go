@@ -122,8 +122,11 @@ func (p *parts) close() {
 func (p *parts) record(e edition, offset int64) {
 	p.locked(func() {
 		limits, err := p.job.Cache.Settings()
+		if err != nil || e.validator() == "" {
+			return
+		}
 		room := p.room(limits)
-		if err != nil || e.validator() == "" || e.Length > room {
+		if e.Length > room {
 			return // For a file that can never fit, nothing is evicted.
 		}
 		p.started, p.offset, p.maxBytes, p.maxParts = time.Now(), offset, math.MaxInt64, math.MaxInt64

@@ -167,6 +167,8 @@ func serve(args []string) {
 			locks[arg], err = l.Lock(context.Background(), arg, 0)
 		case "check":
 			err = locks[arg].Check()
+		case "sweep":
+			_, _, err = l.Sweep(false)
 		case "unlock":
 			err = locks[arg].Unlock()
 		case "count":
@@ -175,6 +177,9 @@ func serve(args []string) {
 			}
 		case "user":
 			err = becomeUser(arg)
+		case "doom":
+			steps, _ := strconv.Atoi(arg)
+			l.Prepare = exitAfter(steps, l.Prepare)
 		}
 		switch {
 		case err == nil:
@@ -186,6 +191,20 @@ func serve(args []string) {
 		default:
 			fmt.Printf("%q\n", err)
 		}
+	}
+}
+
+// exitAfter counts the start and the end of each call of prepare as a step.
+func exitAfter(steps int, prepare func(*os.File) error) func(*os.File) error {
+	step := func() {
+		if steps--; steps < 0 {
+			os.Exit(1)
+		}
+	}
+	return func(f *os.File) error {
+		step()
+		defer step()
+		return prepare(f)
 	}
 }
 

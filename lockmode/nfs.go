@@ -278,21 +278,25 @@ func (c *contender) create(parent directory) (*lease, error) {
 	return c.newLease(c.name, dir, mine, start), nil
 }
 
+// fillDraft sets the mode first: until then, others could not empty the directory.
 func (l *locker) fillDraft(parent directory, draft string, baton claim) error {
 	dir, err := parent.open(draft)
 	if err != nil {
 		return err
 	}
 	defer dir.close()
-	if err := l.createFile(dir, baton.file); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
 	f, err := dir.file()
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	return l.prepareDir(f)
+	if err := l.prepareDir(f); err != nil {
+		return err
+	}
+	if err := l.createFile(dir, baton.file); !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return nil
 }
 
 // withdraw clears up after giving up, as far as it can.

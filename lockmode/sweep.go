@@ -171,6 +171,9 @@ func sweepDraft(dir directory, entry fs.DirEntry, drafter owner.ID, dryRun bool)
 // other, since a client's cache may lead the draft's name to what is now a lock.
 func removeDraft(parent directory, draft string, drafter owner.ID) error {
 	dir, err := parent.open(draft)
+	if errors.Is(err, fs.ErrPermission) {
+		return parent.rmdir(draft) // It is empty, as it has yet to get its mode.
+	}
 	if err != nil {
 		return err
 	}

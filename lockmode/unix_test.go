@@ -22,15 +22,52 @@ func becomeUser(uid string) error {
 	return errors.Join(err, syscall.Setgroups([]int{sharedGroup}), syscall.Setgid(n), syscall.Setuid(n))
 }
 
+// share opens the locks to sharedGroup.
+func (s setup) share(t *testing.T) {
+	must(t, os.Chmod(filepath.Dir(s.dir), 0o755))
+	must(t, os.Chmod(filepath.Dir(filepath.Dir(s.dir)), 0o755))
+	must(t, os.Chown(s.dir, 0, sharedGroup))
+	must(t, os.Chmod(s.dir, 0o770|fs.ModeSetgid))
+}
+
+// Root may remove anything, so as root it is two other users who take part.
+func TestDeathBeforeTheModesAreSet(t *testing.T) {
+	t.Parallel()
+	each(t, func(t *testing.T, s setup) {
+		start := func(uid string) *child {
+			c := s.start(t)
+			if os.Geteuid() == 0 {
+				s.share(t)
+				c.do("user "+uid, "ok")
+			}
+			return c
+		}
+		deaths := 0
+		for ; ; deaths++ {
+			doomed := start("4001")
+			doomed.do("doom "+strconv.Itoa(deaths), "ok")
+			if doomed.send("lock a"); doomed.answer() == "ok" {
+				doomed.do("unlock a", "ok")
+				break
+			}
+			doomed.kill()
+		}
+		next := start("4002")
+		next.do("try a", "ok")
+		next.do("unlock a", "ok")
+		next.do("sweep", "ok")
+		if left := names(t, s.dir); deaths < 2 || len(left) > 1 || s.transient && len(left) > 0 {
+			t.Errorf("after %d deaths and a sweep: %q", deaths, left)
+		}
+	}, Local, NFS)
+}
+
 func TestSecondUser(t *testing.T) {
 	if os.Geteuid() != 0 {
 		t.Skip("changing user needs root")
 	}
 	each(t, func(t *testing.T, s setup) {
-		must(t, os.Chmod(filepath.Dir(s.dir), 0o755))
-		must(t, os.Chmod(filepath.Dir(filepath.Dir(s.dir)), 0o755))
-		must(t, os.Chown(s.dir, 0, sharedGroup))
-		must(t, os.Chmod(s.dir, 0o770|fs.ModeSetgid))
+		s.share(t)
 		first, second := s.start(t), s.start(t)
 		first.do("user 4001", "ok")
 		second.do("user 4002", "ok")

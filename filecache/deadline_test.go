@@ -166,10 +166,12 @@ func TestNoCallOutwaitsItsDeadline(t *testing.T) {
 			template := faultTempDir(t)
 			// By any other clock its entries would be from the future.
 			synctest.Test(t, func(t *testing.T) { makeStuckTemplate(t, template, state) })
+			sampled := cachetest.Sampler()
 			for lock := range strings.FieldsSeq(locks) {
 				for _, call := range publicCalls() {
-					if state == "lost" && strings.HasSuffix(call.name, "read-only") {
-						continue // It cannot heal.
+					cannotHeal := state == "lost" && strings.HasSuffix(call.name, "read-only")
+					if cannotHeal || !sampled() {
+						continue
 					}
 					for _, byContext := range []bool{false, true} {
 						// Another's load is waited for until the context ends.

@@ -179,6 +179,9 @@ func TestFullDisk(t *testing.T) {
 			"inodes": func(t *testing.T) string { return faultTmpfs(t, "size=20m,nr_inodes=140") },
 			"ext4":   func(t *testing.T) string { return faultMountImage(t, faultNewImage(t, "8M")) },
 		} {
+			if kind != "tmpfs" && cachetest.Stride() > 1 {
+				continue
+			}
 			for name, run := range faultFullCases {
 				t.Run(kind+"/"+name, func(t *testing.T) {
 					v := faultNewVolume(t, mount(t))

@@ -17,10 +17,11 @@ import (
 )
 
 const (
-	killedWorkers  = 8
-	keysPerWorker  = 7
-	killsPerWorker = 5
+	killedWorkers = 8
+	keysPerWorker = 7
 )
+
+var killsPerWorker = max(2, 5/cachetest.Stride())
 
 // A workStep is one change by a worker, to a key that no other worker changes.
 // It follows from its numbers, so anyone can tell what a key should hold.

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/fcache/fcache/internal/testkit/cachetest"
 )
 
 // prelude is what the scripts of TestSurroundings share. A script that cannot be set
@@ -49,7 +52,7 @@ func TestSurroundings(t *testing.T) {
 			text, err := os.ReadFile(script)
 			must(t, err)
 			cmd := exec.CommandContext(t.Context(), "timeout", "120", "bash", "-c", prelude+string(text))
-			cmd.Dir, cmd.Env = dir, append(os.Environ(), "PATH="+bin+":"+os.Getenv("PATH"), "FCACHE_DIR=c")
+			cmd.Dir, cmd.Env = dir, append(os.Environ(), "PATH="+bin+":"+os.Getenv("PATH"), "FCACHE_DIR=c", fmt.Sprint("STRIDE=", cachetest.Stride()))
 			cmd.SysProcAttr = &syscall.SysProcAttr{Unshareflags: syscall.CLONE_NEWNS}
 			out, err := cmd.CombinedOutput()
 			if cannot := cmd.ProcessState == nil || cmd.ProcessState.ExitCode() == 77; cannot && os.Getenv("CI") != "true" {

@@ -3,8 +3,10 @@ need mount -t tmpfs -o size=4m none volume
 export FCACHE_DIR=volume/c
 
 # The cache's own files are lost, and the room that they took is gone too.
+cases=0
 for lost in fcache.conf index 'fcache.conf index tmp locks'; do
 	for command in 'set new 1' ls 'rm key1' purge clear fsck; do
+		((cases++ % STRIDE == 0)) || continue
 		rm -rf volume/*
 		for i in {1..8}; do head -c 200K /dev/zero | fcache set key$i; done
 		(cd $FCACHE_DIR && rm -r $lost)

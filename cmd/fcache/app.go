@@ -30,7 +30,11 @@ type app struct {
 
 	cache      *filecache.Cache // without the namespace
 	out        *bufio.Writer
-	interrupts *interrupt.Watcher // nil until watch is called
+	interrupts *interrupt.Watcher
+}
+
+func newApp() *app {
+	return &app{commands: commands, interrupts: interrupt.New(func() { notef("stopping; interrupt again to quit at once") })}
 }
 
 // globals holds the flags that every command takes.
@@ -119,9 +123,7 @@ func (a *app) openWith(opts ...filecache.Option) (*filecache.Cache, error) {
 // watch has an interrupt end the context. The command should then tidy up and
 // return. Until the first call, signals have their usual effect.
 func (a *app) watch() *interrupt.Watcher {
-	if a.interrupts == nil {
-		a.interrupts = interrupt.Watch(func() { notef("stopping; interrupt again to quit at once") })
-	}
+	a.interrupts.Start()
 	return a.interrupts
 }
 

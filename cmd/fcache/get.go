@@ -50,7 +50,7 @@ func (a *app) get(key, path string, sharing *remoteFlags) error {
 	defer out.discard()
 
 	var written int64
-	if out.target == "" && a.interrupts == nil {
+	if out.target == "" && !a.interrupts.Started() {
 		written, err = r.WriteTo(out)
 	} else if out.target == "" {
 		written, err = a.watch().Copy(out, r)

@@ -29,6 +29,6 @@ var commands = []*command{
 }
 
 func main() {
-	a := &app{commands: commands}
+	a := newApp()
 	a.exit(a.finish(a.dispatch(os.Args[1:])))
 }

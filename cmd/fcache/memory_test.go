@@ -35,7 +35,7 @@ func TestCompletionGivesUpOnManyLongKeys(t *testing.T) {
 		must(t, c.Set(longestKey(i), nil))
 	}
 	for typed, want := range map[string]int{"": 0, longestKey(10)[:entry.MaxKey-1]: 10} {
-		a := &app{commands: commands}
+		a := newApp()
 		_, candidates := a.complete([]string{"fcache", "-d", c.Dir(), "get", typed})
 		must(t, a.finish(nil))
 		if len(candidates) != want {

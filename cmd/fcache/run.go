@@ -74,9 +74,10 @@ func (f *runFlags) run(a *app, args []string) error {
 		return err
 	}
 	a.readsInput = !f.NoStdin
+	surviveBrokenPipe()
 	host := run.Host{
 		Open: a.openForRun, ReadOnly: a.readOnly, Sync: a.sync, Disabled: turnedOn(os.Getenv("FCACHE_RUN_DISABLE")),
-		Interrupts: a.watch(), Log: a.logger(), Notef: notef, Remarks: a.remarks, Explain: a.explain,
+		Interrupts: a.interrupts, Log: a.logger(), Notef: notef, Remarks: a.remarks, Explain: a.explain,
 	}
 	if a.lockTimeout.given {
 		host.LockTimeout = &a.lockTimeout.wait
@@ -101,7 +102,7 @@ func (a *app) openForRun(toStore bool) (*filecache.Cache, *remote.Cache, error) 
 	if !toStore && a.store == nil {
 		opts = append(opts, filecache.WithoutCreate())
 	}
-	c, err := a.open(opts...)
+	c, err := a.openWith(opts...)
 	return c, a.tier, err
 }
 

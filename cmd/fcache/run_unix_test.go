@@ -4,6 +4,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -218,6 +219,35 @@ func TestRunInterruptedIsPassedOnAndNotStored(t *testing.T) {
 				t.Error("the run was stored")
 			}
 		})
+	}
+}
+
+func TestRunDiesOfASignalInAReplay(t *testing.T) {
+	b := newRunBench(t)
+	const script = "seq 200000"
+	b.start(nil, script).rest()
+	call := b.start(nil, script)
+	call.await("1") // The rest is more than a pipe holds.
+	b.must(call.cmd.Process.Signal(syscall.SIGTERM))
+	if _ = call.cmd.Wait(); call.cmd.ProcessState.Sys().(syscall.WaitStatus).Signal() != syscall.SIGTERM || b.runs() != 1 {
+		t.Errorf("got %v after %d runs", call.cmd.ProcessState, b.runs())
+	}
+}
+
+func TestRunLeavesItsCommandSIGPIPE(t *testing.T) {
+	b := newRunBench(t)
+	const script = "sh -c 'kill -PIPE $$' 2>&-; echo $? >>statuses"
+	stale := []string{"--ttl", "now", "--stale", "1h"}
+	for i, flags := range [][]string{stale, stale, {"-d", "runs/no cache"}} { // A miss, a refresh, and a run alone.
+		b.start(nil, script, flags...).rest()
+		var statuses []byte
+		b.until(func() bool {
+			statuses, _ = os.ReadFile(filepath.Join(b.dir, "statuses"))
+			return bytes.Count(statuses, []byte("\n")) > i
+		})
+		if string(statuses) != strings.Repeat("141\n", i+1) {
+			t.Fatalf("with %q the statuses are %q", flags, statuses)
+		}
 	}
 }
 

@@ -20,7 +20,7 @@ import (
 // peak that wait reports would include the parent's.
 func init() {
 	programs["fcache-peak"] = func() {
-		a := &app{commands: commands}
+		a := newApp()
 		err := a.finish(a.dispatch(os.Args[1:]))
 		status, _ := os.ReadFile("/proc/self/status")
 		os.Stderr.Write(status)

@@ -18,24 +18,38 @@ const patience = 2 * time.Second
 // It is for the main goroutine; others may use its context.
 type Watcher struct {
 	ctx    context.Context
-	seen   chan os.Signal // read only by Received
+	cancel context.CancelFunc
+	slow   func()
+	seen   chan os.Signal // nil until Start; read only by Received
 	signal os.Signal
 }
 
-// Watch catches the signals from now on. It calls slow if the process is still
-// there a while after the first.
-func Watch(slow func()) *Watcher {
+// New returns a Watcher that calls slow if the process is still there a while after
+// the first signal. Until Start, signals have their usual effect.
+func New(slow func()) *Watcher {
 	ctx, cancel := context.WithCancel(context.Background())
-	watched, seen := make(chan os.Signal, 1), make(chan os.Signal, 1)
-	Catch([]os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP}, seen, watched)
+	return &Watcher{ctx: ctx, cancel: cancel, slow: slow}
+}
+
+// Start catches the signals from now on. That takes threads, and a tenth of the time of a
+// hit, so it is for a command that has something to tidy up.
+func (w *Watcher) Start() {
+	if w.Started() {
+		return
+	}
+	w.seen = make(chan os.Signal, 1)
+	watched := make(chan os.Signal, 1)
+	Catch([]os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP}, w.seen, watched)
 	go func() {
 		<-watched
-		cancel()
-		time.AfterFunc(patience, slow)
+		w.cancel()
+		time.AfterFunc(patience, w.slow)
 		Die(<-watched)
 	}()
-	return &Watcher{ctx: ctx, seen: seen}
 }
+
+// Started reports whether Start has been called.
+func (w *Watcher) Started() bool { return w.seen != nil }
 
 // Context returns the context that an interrupt ends.
 func (w *Watcher) Context() context.Context { return w.ctx }
@@ -60,9 +74,9 @@ func init() { runtime.LockOSThread() }
 
 // Received returns the signal that has reached the process, or nil. Unlike the
 // context, it does not lag: Ctrl-C on a pipeline also ends the input, and that
-// end must not pass for the end of a whole value. A nil Watcher has seen none.
+// end must not pass for the end of a whole value.
 func (w *Watcher) Received() os.Signal {
-	if w == nil {
+	if !w.Started() {
 		return nil
 	}
 	// Stop returns once the signals under way have been delivered.

@@ -143,6 +143,7 @@ func (j *job) attempt(ctx context.Context) error {
 	}
 	record, err := fetch(turn.ctx, j.key(j.inputID), func(_ context.Context, l *filecache.Load) (err error) {
 		defer l.Skip() // The load is only the turn.
+		j.Interrupts.Start()
 		if err := turn.stop(); err != nil || turn.needless {
 			return err
 		} else if turn.waited && j.input != nil && j.inputID != anyInput && (j.has(anyInput) || j.input.open() && j.has(readsInput)) {

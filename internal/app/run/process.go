@@ -7,6 +7,7 @@ import (
 	"os/signal"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/fcache/fcache/internal/app/interrupt"
 )
@@ -50,6 +51,9 @@ func start(args []string, stdin, stdout, stderr *os.File) (cmd *exec.Cmd, err er
 // await runs the command that start starts to its end. Signals that ask fcache to stop are
 // passed on, and it is for the command to obey them.
 func await(interrupts *interrupt.Watcher, start func() (*exec.Cmd, error)) (end ending, err error) {
+	interrupts.Start()
+	// The host ignores this signal, and the command would inherit that. Catching it is not inherited.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	signals := make(chan os.Signal, len(passedSignals))
 	interrupt.Catch(passedSignals, signals)
 	others := make(chan os.Signal, len(otherSignals))

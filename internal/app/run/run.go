@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"golang.org/x/term"
@@ -22,11 +20,11 @@ type Host struct {
 	// create a cache that nothing is to be stored in. The host closes them.
 	Open func(toStore bool) (*filecache.Cache, *remote.Cache, error)
 
-	ReadOnly    bool           // start no refresh
-	Sync        bool           // sync the files that are put back
-	Disabled    bool           // leave the cache alone
-	LockTimeout *time.Duration // unless nil, bounds the wait for another call
-	Interrupts  *interrupt.Watcher
+	ReadOnly    bool               // start no refresh
+	Sync        bool               // sync the files that are put back
+	Disabled    bool               // leave the cache alone
+	LockTimeout *time.Duration     // unless nil, bounds the wait for another call
+	Interrupts  *interrupt.Watcher // started once there is more to do than to replay
 	Log         *slog.Logger
 	Notef       func(format string, args ...any) // tells the user one line
 	Remarks     []string                         // for when the command is run, so that replays stay quiet
@@ -48,8 +46,6 @@ func (e *StartError) Unwrap() error { return e.Err }
 // Do replays the command's output or runs it. Without an error, status is the
 // command's, as a shell would give it. A failure of the cache is only noted.
 func Do(host Host, command Command) (status int, err error) {
-	// Unlike ignoring the signal, catching it is not inherited by the command.
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	j := &job{Command: command, Host: host, refreshOf: takeOrder(refreshVariable)}
 	if key := takeOrder(relayVariable); key != "" {
 		return 0, j.relayLate(key)
@@ -94,6 +90,9 @@ func (j *job) open() (err error) {
 	}
 	if j.cache, j.remote, err = j.Open(!j.Forget); err == nil {
 		j.books = j.cache.Namespace(booksNamespace)
+	}
+	if j.remote != nil || j.Forget || j.ByContent || len(j.Output) > 0 { // Even a hit may write.
+		j.Interrupts.Start()
 	}
 	if j.remote != nil && len(j.Watch) > 0 && !j.ByContent {
 		j.remote, j.Remarks = nil, append(j.Remarks, "the run stays on this host, as files have other times elsewhere; --by-content shares it")

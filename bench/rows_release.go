@@ -28,8 +28,12 @@ func againstRelease(store, hit []string) func(*bench) error {
 				delete(programs, firstRelease)
 			}
 		}
-		var contestants []contestant
+		hits := map[string]func() error{}
 		for name, program := range programs {
+			program, err := b.copyProgram(program)
+			if err != nil {
+				return err
+			}
 			dir := b.fresh()
 			call := func(args []string) error {
 				return exec.CommandContext(b.ctx, program, append([]string{"-d", dir}, args...)...).Run()
@@ -37,14 +41,49 @@ func againstRelease(store, hit []string) func(*bench) error {
 			if err := call(store); err != nil {
 				return err
 			}
-			contestants = append(contestants, contestant{name, func(int) (report.Figures, error) {
-				figures, err := b.timeEach(b.scaled(cliCycle), func(int) error { return call(hit) })
-				return report.Figures{report.Elapsed: figures[report.PerOp] / float64(time.Millisecond/time.Microsecond)}, err
-			}})
+			hits[name] = func() error { return call(hit) }
 		}
-		b.race(contestants...)
-		return nil
+		return b.alternate(b.scaled(cliCycle), hits)
 	}
+}
+
+// copyProgram evens out how programs lie in the page cache: the linker's own
+// output can start a tenth more slowly than a copy of it.
+func (b *bench) copyProgram(program string) (string, error) {
+	program, err := exec.LookPath(program)
+	if err != nil {
+		return "", err
+	}
+	data, err := os.ReadFile(program)
+	if err != nil {
+		return "", err
+	}
+	copied := b.fresh() + ".exe"
+	return copied, os.WriteFile(copied, data, 0o755)
+}
+
+// alternate has the contestants take turns call by call, for differences that are
+// smaller than the machine's drift over a round.
+func (b *bench) alternate(n int, calls map[string]func() error) error {
+	for range b.rounds {
+		if err := b.quiesce(); err != nil {
+			return err
+		}
+		spent := map[string]time.Duration{}
+		for range n {
+			for name, call := range calls {
+				began := time.Now()
+				if err := call(); err != nil {
+					return fmt.Errorf("%s: %w", name, err)
+				}
+				spent[name] += time.Since(began)
+			}
+		}
+		for name, total := range spent {
+			b.row.Add(name, report.Figures{report.Elapsed: float64(total) / float64(time.Millisecond) / float64(n)})
+		}
+	}
+	return nil
 }
 
 var runHit = []string{"run", "--ttl", "1h", "--", "go", "version"}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fcache/fcache/filecache/httpcache"
 	"github.com/fcache/fcache/internal/app/download"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/text/human"
 )
 
@@ -99,7 +100,10 @@ func (f *fetchFlags) run(a *app, args []string) error {
 		return err
 	}
 	defer out.discard()
-	if job.Cache, err = a.open(); err != nil {
+	if job.Cache, err = a.open(); fsys.Full(err) && job.Mode == httpcache.Caching {
+		notef("downloading without a cache: %s", a.explain(err))
+		job.Mode = httpcache.Passthrough
+	} else if err != nil {
 		return err
 	}
 	p := a.startProgress("fetching", 0, human.Size)

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -24,12 +26,35 @@ func (w slowWriter) Write(p []byte) (int, error) {
 	return w.ResponseWriter.Write(p)
 }
 
-func TestNothingIsEvictedForAFileThatCannotFit(t *testing.T) {
-	volume, file := t.TempDir(), filepath.Join(t.TempDir(), "large")
-	if err := unix.Mount("tmpfs", volume, "tmpfs", 0, "size=8m"); err != nil {
+func smallVolume(t *testing.T, options string) string {
+	volume := t.TempDir()
+	if err := unix.Mount("tmpfs", volume, "tmpfs", 0, options); err != nil {
 		t.Skipf("mounting a tmpfs needs root: %v", err)
 	}
 	t.Cleanup(func() { must(t, unix.Unmount(volume, unix.MNT_DETACH)) })
+	return volume
+}
+
+func TestFetchNeedsNoRoomForACache(t *testing.T) {
+	volume := smallVolume(t, "size=4k")
+	must(t, os.WriteFile(filepath.Join(volume, "filler"), make([]byte, 4<<10), 0o600))
+	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/" {
+			http.Redirect(w, r, "/file?sig=1", http.StatusFound)
+		} else {
+			fmt.Fprint(w, "body")
+		}
+	}))
+	defer origin.Close()
+	sum := fmt.Sprintf("%x", sha256.Sum256([]byte("body")))
+	out, err := exec.Command("fcache", "-d", filepath.Join(volume, "cache"), "fetch", origin.URL, "--sha256", sum).CombinedOutput()
+	if err != nil || !strings.Contains(string(out), "without a cache") || !strings.HasSuffix(string(out), "\nbody") {
+		t.Errorf("got %q, %v", out, err)
+	}
+}
+
+func TestNothingIsEvictedForAFileThatCannotFit(t *testing.T) {
+	volume, file := smallVolume(t, "size=8m"), filepath.Join(t.TempDir(), "large")
 	c := cachetest.OpenDir(t, filepath.Join(volume, "cache"), filecache.WithMinFree(3<<20))
 	for i := range 30 {
 		must(t, c.Set(fmt.Sprint(i), make([]byte, 100<<10)))

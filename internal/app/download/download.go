@@ -18,7 +18,7 @@ import (
 
 // A Job is one download.
 type Job struct {
-	Cache  *filecache.Cache
+	Cache  *filecache.Cache // may be nil in mode Passthrough
 	Logger *slog.Logger
 	// Note tells the user of something that is no error.
 	Note func(string)
@@ -42,7 +42,7 @@ type Job struct {
 	Copy func(dst *os.File, src io.Reader, size int64) error
 }
 
-// A StatusError is a final status from 300 up.
+// A StatusError is a final status from 300 up, or a 206 that was not asked for.
 type StatusError struct {
 	Host   string
 	Status int
@@ -157,7 +157,7 @@ func (a *attempt) run(ctx context.Context) error {
 	}
 	defer resp.Body.Close()
 	switch {
-	case resp.StatusCode >= http.StatusMultipleChoices:
+	case resp.StatusCode >= http.StatusMultipleChoices, req.Header.Get("Range") == "" && isOnlyAPart(resp):
 		return &StatusError{resp.Request.URL.Host, resp.StatusCode}
 	case a.mode == httpcache.Caching && wronglyUnpacked(resp):
 		return errUnpacked
@@ -172,6 +172,11 @@ func (a *attempt) run(ctx context.Context) error {
 		a.noteSum(resp.Request.URL)
 	}
 	return err
+}
+
+func isOnlyAPart(resp *http.Response) bool {
+	whole := fmt.Sprintf("bytes 0-%d/%d", resp.ContentLength-1, resp.ContentLength)
+	return resp.StatusCode == http.StatusPartialContent && resp.Header.Get("Content-Range") != whole
 }
 
 func (a *attempt) save(resp *http.Response) error {

@@ -16,11 +16,12 @@ type edition struct {
 	Length       int64  `json:"length"` // or -1
 	Encoding     string `json:"encoding,omitempty"`
 	Type         string `json:"type,omitempty"`
+	File         string `json:"file,omitempty"` // see link.file
 }
 
-func editionOf(resp *http.Response) edition {
+func editionOf(resp *http.Response, file string) edition {
 	h := resp.Header
-	e := edition{Length: resp.ContentLength, Encoding: h.Get("Content-Encoding"), Type: h.Get("Content-Type")}
+	e := edition{Length: resp.ContentLength, Encoding: h.Get("Content-Encoding"), Type: h.Get("Content-Type"), File: file}
 	if strings.EqualFold(h.Get("Accept-Ranges"), "none") {
 		return e
 	}
@@ -50,8 +51,11 @@ func (e edition) validator() string {
 	return ""
 }
 
+// holdsFor reports whether e's validator means anything for a link's file.
+func (e edition) holdsFor(file string) bool { return e.File == file || tellsFilesApart(e.ETag) }
+
 func (e edition) same(other edition) bool {
-	return e.validator() == other.validator() && e.Encoding == other.Encoding &&
+	return e.validator() == other.validator() && e.holdsFor(other.File) && e.Encoding == other.Encoding &&
 		(e.Length == other.Length || e.Length < 0 || other.Length < 0)
 }
 

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -19,16 +18,6 @@ const (
 	linkParameter = "fcache-link"
 	// linkField tells by which link a stored response was last confirmed.
 	linkField = "Fcache-Link"
-	// minToken is the length from which a part of a path may be a signature.
-	minToken = 16
-)
-
-var (
-	// namingParameters tell one file from another, and are no part of a signature.
-	namingParameters = []string{"file", "filename", "generation", "id", "name", "path", "ref", "rev", "tag", "v", "ver", "version", "versionid"}
-	// signatures and their companions are those of S3, CloudFront, Google Cloud and Azure.
-	signatures = []string{"sig", "signature", "x-amz-signature", "x-goog-signature"}
-	companions = []string{"awsaccesskeyid", "expires", "googleaccessid", "key-pair-id", "policy", "se", "ske", "skt", "st"}
 )
 
 // A link is a URL that may be signed.
@@ -38,8 +27,13 @@ type link struct {
 	unconditional bool
 }
 
-// stamp is the value of linkField: digests of the path, and of the query.
-func (l link) stamp() string { return digest(l.url.EscapedPath()) + " " + digest(l.url.RawQuery) }
+// file stands for what the link names, whatever its signature.
+func (l link) file() string {
+	return digest(withParameters(l.url, func(name, _ string) bool { return !isSignature(name) }).RequestURI())
+}
+
+// stamp is the value of linkField.
+func (l link) stamp() string { return l.file() + " " + digest(l.url.RawQuery) }
 
 func digest(parts ...string) string {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q", parts))
@@ -111,9 +105,7 @@ func (l links) fetch(req, lasting *http.Request) (*http.Response, error) {
 // response with the header stored, if any, came by another link.
 func (l links) noteLink(req, lasting *http.Request, stored http.Header) (isNew bool) {
 	actual, old := link{url: req.URL}, stored.Get(linkField)
-	// Only an entity tag can show that another path has the same file.
-	samePath := strings.HasPrefix(old, digest(req.URL.EscapedPath()))
-	actual.unconditional = stored != nil && !samePath && !isStrong(stored.Get("Etag"))
+	actual.unconditional = stored != nil && !strings.HasPrefix(old, actual.file()) && !tellsFilesApart(stored.Get("Etag"))
 	l.origin.links[lasting.URL.String()] = actual
 	return stored != nil && old != actual.stamp()
 }
@@ -135,43 +127,4 @@ func (l links) lastingURL(req *http.Request) *url.URL {
 	}
 	u.RawQuery = strings.TrimPrefix(u.RawQuery+"&"+linkParameter+"="+from, "&")
 	return u
-}
-
-// withoutSignature is for a URL that the user gave, where any parameter that is
-// not known to be part of a signature may name the file.
-func withoutSignature(u *url.URL) *url.URL {
-	signed := false
-	bare := withParameters(u, func(name string) bool {
-		signed = signed || slices.Contains(signatures, name)
-		return !slices.Contains(signatures, name) && !slices.Contains(companions, name) &&
-			!strings.HasPrefix(name, "x-amz-") && !strings.HasPrefix(name, "x-goog-")
-	})
-	if !signed {
-		return u
-	}
-	return bare
-}
-
-// withoutTokens is for the target of a redirect, where the first URL names the file.
-func withoutTokens(u *url.URL) *url.URL {
-	bare := withParameters(u, func(name string) bool { return slices.Contains(namingParameters, name) })
-	segments := strings.Split(u.Path, "/")
-	for i, s := range segments {
-		isFileName := i == len(segments)-1 && strings.Contains(s, ".")
-		if len(s) >= minToken && strings.ContainsAny(s, "0123456789") && !isFileName {
-			segments[i] = "-"
-		}
-	}
-	bare.Path = strings.Join(segments, "/")
-	return bare
-}
-
-// withParameters returns a copy of u with the parameters whose names, in lower case, keep accepts.
-func withParameters(u *url.URL, keep func(name string) bool) *url.URL {
-	kept := *u
-	kept.RawQuery = strings.Join(slices.DeleteFunc(strings.Split(u.RawQuery, "&"), func(parameter string) bool {
-		name, _, _ := strings.Cut(parameter, "=")
-		return !keep(strings.ToLower(name))
-	}), "&")
-	return &kept
 }

@@ -40,6 +40,8 @@ func TestSignedLinkIsDownloadedOnce(t *testing.T) {
 		{"/blob?sig=#", lastYear, "private"},
 		{"/#/blob.tar.gz", tagOne, "max-age=0"},
 		{"/download/#", tagOne, "no-cache"},
+		{"/blob?dl=1&token=#&verify=#", tagOne, "no-cache"},
+		{"/blob?Expires=#&Signature=#", nginxTag, "no-cache"},
 	} {
 		t.Run(c.link, func(t *testing.T) {
 			control := "Cache-Control: " + c.control
@@ -68,12 +70,21 @@ func TestLinkToAnotherFileIsNotTakenForTheSame(t *testing.T) {
 		"another directory": {"/v1/a.bin?#", "/v2/a.bin?#", tagOne, tagOne},
 		"another version":   {"/get?version=1&s=#", "/get?version=2&s=#", tagOne, tagOne},
 		"token, only dates": {"/#/a.bin", "/#/a.bin", lastYear, lastYear},
-		"an older file":     {"/a.bin?#", "/a.bin?#", lastYear, longAgo},
+		"an older file":     {"/a.bin?sig=#", "/a.bin?sig=#", lastYear, longAgo},
+		"another parameter": {"/get?release=1", "/get?release=2", tagOne, tagOne},
+		"a dated directory": {"/release-2026-12-01/a.bin", "/release-2026-12-02/a.bin", tagOne, tagOne},
+		"query, only dates": {"/get?commit=#", "/get?commit=#", lastYear, lastYear},
+		"time and size":     {"/#/a.bin", "/#/a.bin", nginxTag, nginxTag},
 		"no validator":      {"/a.bin?#", "/a.bin?#", "X: y", "X: y"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, signing(c.first, file(one, hour, c.firstField)))
 			r.want("/release", one, size)
+			r.set(signing(c.then, file(two, hour, c.thenField)))
+			r.want("/release", two, size)
+
+			r = newRig(t, signing(c.first, goingDown(file(one, hour, c.firstField))))
+			r.wantError("/release", "broke off")
 			r.set(signing(c.then, file(two, hour, c.thenField)))
 			r.want("/release", two, size)
 		})

@@ -77,26 +77,41 @@ type resumingBody struct {
 
 // begin returns the response, which is a 200 if the parts can be continued.
 func (b *resumingBody) begin(afresh bool) (*http.Response, error) {
-	if b.edition, b.offset = b.parts.open(); b.offset > 0 && !afresh {
+	if b.edition, b.offset = b.parts.open(); b.offset > 0 && !afresh && b.edition.holdsFor(b.file()) {
 		resp, err := b.network.RoundTrip(b.edition.restFrom(b.req, b.offset))
-		if err != nil {
+		_, stalled := errors.AsType[*StallError](err)
+		switch {
+		case stalled:
 			return nil, err
-		}
-		if b.continues(resp) {
+		case err != nil:
+		case b.continues(resp):
 			b.edition.makeWhole(resp)
 			return resp, nil
-		}
-		if !outdatesParts(resp.StatusCode) || resp.StatusCode == http.StatusOK {
+		case !refusesRange(resp.StatusCode):
 			return b.fromStart(resp), nil
+		default:
+			resp.Body.Close()
 		}
-		resp.Body.Close()
-		b.parts.drop()
 	}
+	// If this fails too, the fault was not the range's, and the parts stay.
 	resp, err := b.network.RoundTrip(b.req)
 	if err != nil {
 		return nil, err
 	}
 	return b.fromStart(resp), nil
+}
+
+func (b *resumingBody) file() string { return link{url: b.req.URL}.file() }
+
+// refusesRange reports whether a status that does not continue the parts may be the answer
+// to the range alone. A server that is busy or down says nothing of that.
+func refusesRange(status int) bool {
+	switch status {
+	case http.StatusOK, http.StatusRequestTimeout, http.StatusTooManyRequests,
+		http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+		return false
+	}
+	return status/100 != 3
 }
 
 // outdatesParts reports whether a response that does not continue the parts shows
@@ -109,7 +124,7 @@ func (b *resumingBody) fromStart(resp *http.Response) *http.Response {
 	b.parts.close()
 	b.edition, b.offset = edition{Length: resp.ContentLength}, 0
 	if resp.StatusCode == http.StatusOK {
-		b.edition = editionOf(resp)
+		b.edition = editionOf(resp, b.file())
 		b.parts.drop()
 	} else {
 		b.parts = nil

@@ -93,6 +93,43 @@ func TestPartsOfAnotherFileAreNotUsed(t *testing.T) {
 	}
 }
 
+func TestServerThatRefusesRangesIsAskedWithout(t *testing.T) {
+	t.Parallel()
+	for _, refusal := range []http.HandlerFunc{status(400), status(403), status(416), status(500), status(501), hangUp} {
+		r := newRig(t, goingDown(file(one, tagOne)))
+		r.wantError("/", "broke off")
+		r.set(refusal)
+		if _, err := r.try("/"); err == nil {
+			t.Error("no error from a server that refuses everything")
+		}
+		r.wantStored(parts, size/2)
+		r.set(func(w http.ResponseWriter, req *http.Request) {
+			if req.Header.Get("Range") != "" {
+				refusal(w, req)
+			} else {
+				file(one, tagOne)(w, req)
+			}
+		})
+		r.want("/", one, size)
+		r.wantStored(parts, 0)
+	}
+}
+
+func TestPartThatWasNotAskedForIsNoFile(t *testing.T) {
+	t.Parallel()
+	always := func(ranges string) http.HandlerFunc {
+		return func(w http.ResponseWriter, req *http.Request) {
+			req.Header.Set("Range", ranges)
+			file(one, hour, tagOne)(w, req)
+		}
+	}
+	r := newRig(t, always("bytes=0-3"))
+	r.wantError("/", "206")
+	r.want("/", one[:4], 4, r.header("Range: bytes=0-3"))
+	r.set(always("bytes=0-"))
+	r.want("/", one, size)
+}
+
 func TestFileThatChangesWithinARunIsNotJoined(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, nil)

@@ -96,6 +96,7 @@ const (
 	hour     = "Cache-Control: max-age=3600"
 	tagOne   = `Etag: "one"`
 	tagTwo   = `Etag: "two"`
+	nginxTag = `Etag: "65920080-30d40"`
 	lastYear = "Last-Modified: Mon, 01 Jan 2024 00:00:00 GMT"
 	longAgo  = "Last-Modified: Wed, 01 Jan 2020 00:00:00 GMT"
 )

@@ -1,0 +1,80 @@
+package download
+
+import (
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+)
+
+var (
+	// signatures and their companions are those of S3, CloudFront, Google Cloud and Azure.
+	signatures = []string{"sig", "signature", "x-amz-signature", "x-goog-signature"}
+	companions = []string{"awsaccesskeyid", "expires", "googleaccessid", "key-pair-id", "policy", "se", "ske", "skt", "st"}
+	// namingParameters tell one file from another, whatever their values look like.
+	namingParameters = []string{"file", "filename", "generation", "id", "name", "path", "ref", "rev", "tag", "v", "ver", "version", "versionid"}
+
+	// tokenName matches the names that other servers give to signatures and their times.
+	tokenName = pattern(`sig|token|auth|nonce|hmac|jwt|^exp|^(e|s|t|ts|time|timestamp)$`)
+	// tokenValue matches a Unix time, the end of a UUID, a long run of letters and digits, and base64.
+	tokenValue = pattern(`[0-9]{10}|-[0-9a-fA-F]{12}|[0-9a-zA-Z]{16}|([a-z0-9][A-Z].*){3}`)
+	// timeAndSize matches the entity tags that nginx and Apache give to files.
+	timeAndSize = pattern(`^"[0-9a-f]{1,14}(-[0-9a-f]{1,14}){1,2}(-gzip)?"$`)
+)
+
+// pattern spares every other command the compiling.
+func pattern(expr string) func(string) bool {
+	compiled := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expr) })
+	return func(s string) bool { return compiled().MatchString(s) }
+}
+
+func isSignature(parameter string) bool {
+	return slices.Contains(signatures, parameter) || slices.Contains(companions, parameter) ||
+		strings.HasPrefix(parameter, "x-amz-") || strings.HasPrefix(parameter, "x-goog-")
+}
+
+// tellsFilesApart reports whether an entity tag can show that two URLs have the same file.
+// A date cannot, as builds often give all their files the same one.
+func tellsFilesApart(etag string) bool { return isStrong(etag) && !timeAndSize(etag) }
+
+// withoutSignature is for a URL that the user gave, where any parameter that is
+// not known to be part of a signature may name the file.
+func withoutSignature(u *url.URL) *url.URL {
+	signed := false
+	bare := withParameters(u, func(name, _ string) bool {
+		signed = signed || slices.Contains(signatures, name)
+		return !isSignature(name)
+	})
+	if !signed {
+		return u
+	}
+	return bare
+}
+
+// withoutTokens is for the target of a redirect, where the first URL names the file. It
+// also takes out what only looks like a signature.
+func withoutTokens(u *url.URL) *url.URL {
+	bare := withParameters(u, func(name, value string) bool {
+		return slices.Contains(namingParameters, name) || !isSignature(name) && !tokenName(name) && !tokenValue(name+"="+value)
+	})
+	segments := strings.Split(u.Path, "/")
+	for i, s := range segments {
+		isFileName := i == len(segments)-1 && strings.Contains(s, ".")
+		if tokenValue(s) && !isFileName {
+			segments[i] = "-"
+		}
+	}
+	bare.Path = strings.Join(segments, "/")
+	return bare
+}
+
+// withParameters returns a copy of u with the parameters that keep accepts. It is given names in lower case.
+func withParameters(u *url.URL, keep func(name, value string) bool) *url.URL {
+	kept := *u
+	kept.RawQuery = strings.Join(slices.DeleteFunc(strings.Split(u.RawQuery, "&"), func(parameter string) bool {
+		name, value, _ := strings.Cut(parameter, "=")
+		return !keep(strings.ToLower(name), value)
+	}), "&")
+	return &kept
+}

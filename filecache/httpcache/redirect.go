@@ -3,7 +3,9 @@ package httpcache
 import (
 	"context"
 	"errors"
+	"io"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -95,30 +97,57 @@ func (x *exchange) moveSignpost(hop *http.Response) {
 	}
 }
 
-// goesInCircles reports whether x.stored is a redirect that the client has
-// followed already, and is back from.
-func (x *exchange) goesInCircles() bool {
-	return x.storedLocation() != "" && slices.ContainsFunc(x.route(), func(hop *http.Response) bool { //nolint:bodyclose // the client has closed them
+// leadsNowhere reports whether x.stored is a redirect that the client cannot
+// follow, or has followed already and is back from.
+func (x *exchange) leadsNowhere() bool {
+	if x.storedLocation() == "" {
+		return false
+	}
+	_, err := url.Parse(x.storedLocation())
+	return err != nil || slices.ContainsFunc(x.route(), func(hop *http.Response) bool { //nolint:bodyclose // the client has closed them
 		return x.engine.target(hop.Request).key == x.target.key
 	})
+}
+
+// trustedRoute returns those redirects of the route that the cache gave by itself.
+func (x *exchange) trustedRoute() []*http.Response {
+	return slices.DeleteFunc(x.route(), func(hop *http.Response) bool { return !reported(hop, "hit") })
+}
+
+// distrustRoute has the next request ask for them again, unless the failure was the caller's own wish.
+func (x *exchange) distrustRoute() bool {
+	if errors.Is(x.req.Context().Err(), context.Canceled) || rfc9111.OnlyIfCached(x.target.header) {
+		return false
+	}
+	for _, hop := range x.trustedRoute() { //nolint:bodyclose // the client has closed them
+		x.warn("expire", x.expire(x.engine.target(hop.Request).key))
+	}
+	return true
+}
+
+// A routedBody is at the end of stored redirects. If it breaks off, it is too late for a
+// detour, but not for the next request.
+type routedBody struct {
+	io.ReadCloser
+	broke func() bool
+}
+
+func (b routedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if err != nil && err != io.EOF {
+		b.broke()
+	}
+	return n, err
 }
 
 // detour is for a request that has failed. If stored redirects led to it, they
 // are asked for again. It returns a response that leads elsewhere, or nil.
 func (x *exchange) detour() *http.Response {
-	if errors.Is(x.req.Context().Err(), context.Canceled) || rfc9111.OnlyIfCached(x.target.header) {
-		return nil
-	}
-	route := x.route()
-	trusted := slices.DeleteFunc(slices.Clone(route), func(hop *http.Response) bool { return !reported(hop, "hit") })
 	// All go stale first. The next request then asks, even if this one has no time left.
-	for _, hop := range trusted {
-		x.warn("expire", x.expire(x.engine.target(hop.Request).key))
-	}
-	if x.req.Context().Err() != nil {
+	if !x.distrustRoute() || x.req.Context().Err() != nil {
 		return nil
 	}
-	for _, hop := range trusted {
+	for _, hop := range x.trustedRoute() { //nolint:bodyclose // the client has closed them
 		if resp := x.detourAt(hop, (*exchange).askAgain); resp != nil {
 			return resp
 		}
@@ -126,7 +155,7 @@ func (x *exchange) detour() *http.Response {
 	if x.staleWindow == 0 || x.report.fellBack {
 		return nil
 	}
-	for _, hop := range route {
+	for _, hop := range x.route() { //nolint:bodyclose // likewise
 		if resp := x.detourAt(hop, func(at *exchange) *http.Response { return at.lastGoodWay(hop) }); resp != nil {
 			return resp
 		}

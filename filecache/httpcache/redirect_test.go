@@ -146,6 +146,33 @@ func TestStoredRedirectToAHostThatHangs(t *testing.T) {
 	r.do("/").is(200, "new")
 }
 
+func TestStoredRedirectToABodyThatBreaksOff(t *testing.T) {
+	t.Parallel()
+	for _, control := range []string{hour, "Cache-Control: no-store"} {
+		broken := func(w http.ResponseWriter, req *http.Request) { sending("half", control, "Content-Length: 8")(w, req) }
+		r := transportRig(t, paths(map[string]http.HandlerFunc{"/a": with(301, hour, "Location: /broken"), "/broken": broken})).following()
+		for range 2 {
+			if _, err := r.try(r.request("/a")); err == nil {
+				t.Fatal("a short body gave no error")
+			}
+			r.set(paths(map[string]http.HandlerFunc{"/a": sending("new"), "/broken": broken}))
+		}
+		r.do("/a").is(200, "new")
+	}
+}
+
+func TestStoredRedirectThatCannotBeFollowed(t *testing.T) {
+	t.Parallel()
+	for _, location := range []string{"/%zz", "gopher://localhost/"} {
+		r := transportRig(t, with(301, hour, "Location: "+location)).following()
+		if _, err := r.try(r.request("/")); err == nil {
+			t.Fatalf("%s gave no error", location)
+		}
+		r.set(sending("new"))
+		r.do("/").is(200, "new")
+	}
+}
+
 func TestAskingAgainKeepsSecretsWithTheirHost(t *testing.T) {
 	t.Parallel()
 	other := newOrigin(sending("old", "Cache-Control: no-store"))

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"sync"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache/internal/rfc9111"
@@ -162,6 +163,9 @@ func (x *exchange) viaCache() (resp *http.Response, err error) {
 	if !x.deadEnd && !storing && !redirects(resp.StatusCode, resp.Header) {
 		x.moveSignposts()
 	}
+	if !x.deadEnd && !x.report.answered && len(x.trustedRoute()) > 0 {
+		resp.Body = routedBody{resp.Body, sync.OnceValue(x.distrustRoute)}
+	}
 	return resp, err
 }
 
@@ -171,7 +175,7 @@ func (x *exchange) cached() *http.Response {
 	switch verdict := x.lookup(); {
 	case verdict == rfc9111.Stale, verdict == rfc9111.Refused:
 		return nil
-	case x.goesInCircles():
+	case x.leadsNowhere():
 		x.report.forward = forwardStale
 		return nil
 	case verdict == rfc9111.ServeAndRefresh:

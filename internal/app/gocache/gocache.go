@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -198,9 +199,14 @@ func (s *Server) remember(key string, r response, release func() error) {
 	s.known[key], s.releases = r, append(s.releases, release)
 }
 
+// answered returns an earlier answer, unless a cleaner has taken its file.
 func (s *Server) answered(key string) (r response, ok bool) {
 	s.mu.Lock()
-	defer s.mu.Unlock()
 	r, ok = s.known[key]
+	s.mu.Unlock()
+	if ok {
+		_, err := os.Stat(r.DiskPath)
+		ok = err == nil
+	}
 	return r, ok
 }

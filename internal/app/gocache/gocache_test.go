@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"io"
 	"log/slog"
 	"os"
@@ -120,6 +121,18 @@ func TestOutputsStayUntilTheEnd(t *testing.T) {
 			t.Errorf("%q stay", left)
 		}
 	}
+}
+
+func TestOutputThatACleanerTookIsAMiss(t *testing.T) {
+	c := cachetest.Open(t)
+	g := start(t, c, Pinned)
+	if err := errors.Join(os.Remove(g.ask(put, "a", bodyOf(9)).DiskPath), c.Clear(t.Context())); err != nil {
+		t.Fatal(err)
+	}
+	if r := g.ask(get, "a", nil); !r.Miss {
+		t.Errorf("got %+v", r)
+	}
+	g.leave()
 }
 
 func TestLastingPathsOutliveTheServer(t *testing.T) {

@@ -5,12 +5,15 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/internal/settings"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/testkit/cachetest"
 	"github.com/fcache/fcache/internal/tree"
 	"github.com/fcache/fcache/lockmode"
@@ -77,6 +80,42 @@ func TestLostSettingsComeBack(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestCopyByHardLinksGoesItsOwnWay(t *testing.T) {
+	for _, copyIsFirst := range []bool{true, false} {
+		original, dir := cachetest.Open(t, filecache.WithMaxEntries(3)), t.TempDir()
+		if v, err := fsys.VolumeOf(dir); err != nil || !v.Disk || runtime.GOOS == "windows" {
+			t.Skipf("links are counted on a local disk of Unix, not on %+v, %v", v, err)
+		}
+		setKeys(t, original, "a", "b")
+		eachPath(t, original.Dir(), func(path string, info fs.FileInfo) {
+			to := filepath.Join(dir, strings.TrimPrefix(path, original.Dir()))
+			if info.IsDir() {
+				expectOK(t, errors.Join(os.MkdirAll(to, 0o700), os.Chmod(to, info.Mode())))
+			} else {
+				expectOK(t, os.Link(path, to))
+			}
+		})
+		first, second := original, cachetest.OpenDir(t, dir)
+		if copyIsFirst {
+			first, second = second, first
+		}
+		expectOK(t, first.Delete("b"))
+		setKeys(t, first, "c", "d")
+		expectOK(t, first.Compact(t.Context()))
+		setKeys(t, second, "e")
+		for c, want := range map[*filecache.Cache]string{first: "acd", second: "abe"} {
+			var keys []string
+			for info, err := range c.Entries(filecache.Query{}) {
+				expectOK(t, err)
+				keys = append(keys, info.Key)
+			}
+			if slices.Sort(keys); strings.Join(keys, "") != want || expectExactTotals(t, c).Entries != 3 {
+				t.Errorf("got %q, want %q", keys, want)
+			}
+		}
 	}
 }
 

@@ -2,6 +2,7 @@ package journal
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"slices"
 
@@ -16,6 +17,18 @@ type Files struct {
 	Access fsys.Access
 }
 
+// ErrLinked is for a journal that another cache may write too, as cp -al leaves it. It matches ErrDamaged.
+var ErrLinked = fmt.Errorf("%w: it has a hard link", ErrDamaged)
+
+// size returns that of a segment's file. Only a local disk is trusted to count links.
+func (j Files) size(f fsys.File, a fsys.Access) (int64, error) {
+	info, err := f.Stat()
+	if err == nil && info.Linked && a == fsys.Write && j.Dir.Disk {
+		err = ErrLinked
+	}
+	return info.Size, err
+}
+
 // open opens the file of segment seq and returns its size.
 func (j Files) open(seq int64, a fsys.Access) (fsys.File, int64, error) {
 	f, err := j.Dir.Open(tree.Journal(seq), a|j.Access)
@@ -24,12 +37,12 @@ func (j Files) open(seq int64, a fsys.Access) (fsys.File, int64, error) {
 	} else if err != nil {
 		return nil, 0, err
 	}
-	info, err := f.Stat()
+	size, err := j.size(f, a)
 	if err != nil {
 		_ = f.Close()
 		return nil, 0, err
 	}
-	return f, info.Size, nil
+	return f, size, nil
 }
 
 // Position is a place between two frames.
@@ -78,9 +91,7 @@ func (l *Log) openSegment(seq int64) (err error) {
 	if l.file == nil {
 		l.file, l.end, err = l.files.open(seq, l.access)
 	} else {
-		var info fsys.Info
-		info, err = l.file.Stat()
-		l.end = info.Size
+		l.end, err = l.files.size(l.file, l.access)
 	}
 	if err == nil && l.end == 0 {
 		return nil

@@ -72,6 +72,9 @@ func (tx *Tx) begin() (rightLock bool, err error) {
 		tx.log.Close()
 		err = tx.log.Open(tx.Conf.Journal, fsys.Write)
 	}
+	if errors.Is(err, journal.ErrLinked) {
+		tx.leaveSharedIndex()
+	}
 	if errors.Is(err, journal.ErrDamaged) {
 		if err = tx.restartJournal(); fsys.Full(err) {
 			err = fmt.Errorf("%w: %w", ErrNoRoomToStart, err)

@@ -122,8 +122,9 @@ type Info struct {
 	ModTime, ChangeTime int64
 	Device, Inode       uint64
 	UID, GID            int
-	// Removed says that an open file has no name any more. Windows does not tell.
-	Removed bool
+	// Removed says that an open file has no name any more, and Linked that it has
+	// several. Windows does not tell.
+	Removed, Linked bool
 }
 
 // Settled reports whether any change after now must show in ChangeTime: that has a

@@ -20,7 +20,7 @@ func Describe(fi fs.FileInfo) Info {
 	info := Info{Mode: fi.Mode(), Size: fi.Size(), ModTime: t, ChangeTime: t}
 	if st, ok := fi.Sys().(*syscall.Stat_t); ok {
 		info.Device, info.Inode = uint64(st.Dev), st.Ino //nolint:unconvert // The type varies by system.
-		info.UID, info.GID, info.Removed = int(st.Uid), int(st.Gid), st.Nlink == 0
+		info.UID, info.GID, info.Removed, info.Linked = int(st.Uid), int(st.Gid), st.Nlink == 0, st.Nlink > 1
 		info.ChangeTime = changeTime(st)
 	}
 	return info

@@ -49,7 +49,7 @@ func describeStat(st *unix.Stat_t) Info {
 		mode |= fs.ModeIrregular
 	}
 	return Info{
-		Mode: mode, Size: st.Size, Removed: st.Nlink == 0, ModTime: st.Mtim.Nano(), ChangeTime: st.Ctim.Nano(),
+		Mode: mode, Size: st.Size, Removed: st.Nlink == 0, Linked: st.Nlink > 1, ModTime: st.Mtim.Nano(), ChangeTime: st.Ctim.Nano(),
 		Device: uint64(st.Dev), Inode: st.Ino, UID: int(st.Uid), GID: int(st.Gid), //nolint:unconvert // The type of Dev varies by system.
 	}
 }

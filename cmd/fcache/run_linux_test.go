@@ -202,3 +202,15 @@ func TestRunStoppedByCtrlCIsNotStored(t *testing.T) {
 		t.Errorf("it gave %v, and stored %v", err, b.entries())
 	}
 }
+
+func TestRunStoppedAsItTakesItsTurnLeavesNothing(t *testing.T) {
+	b := newRunBench(t)
+	if err := exec.Command("strace", "-o", os.DevNull, "true").Run(); err != nil {
+		t.Skipf("strace does not work here: %v", err)
+	}
+	cmd := exec.Command("strace", "-o", os.DevNull, "-e", "inject=flock:signal=TERM:when=1", "fcache", "-d", b.cache.Dir(), "run", "true")
+	if err := cmd.Run(); cmd.ProcessState.Sys().(syscall.WaitStatus).Signal() != syscall.SIGTERM {
+		t.Errorf("got %v", err)
+	}
+	cachetest.Check(t, b.cache.Dir())
+}

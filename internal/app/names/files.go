@@ -20,7 +20,7 @@ type Match struct {
 func Files(words ...string) (matches []Match) {
 	for _, word := range words {
 		m := match(word)
-		if list := items(word, lineEnds, commas, spaces); len(m.Paths) == 0 && list != nil {
+		if list := items(word, lineEnds, commas, spaces); list != nil && (len(m.Paths) == 0 || m.ByPattern && inBraces(word)) {
 			matches = append(matches, Files(list...)...)
 		} else {
 			matches = append(matches, m)
@@ -50,9 +50,16 @@ func match(word string) Match {
 	return Match{word, outermost(slices.Compact(paths)), true}
 }
 
-// pattern returns a word as the library takes it, to which **.go is no more than *.go.
+// pattern returns a word as the library takes it, to which **.go is no more than *.go, and
+// the space in {a, b} is part of a name.
 func pattern(word string) string {
-	parts := strings.Split(Plain(word), "/")
+	pieces := strings.Split(Plain(word), "{")
+	for i, piece := range pieces {
+		if choices, rest, closed := strings.Cut(piece, "}"); closed && i > 0 {
+			pieces[i] = strings.ReplaceAll(strings.Trim(choices, spaces), ", ", ",") + "}" + rest
+		}
+	}
+	parts := strings.Split(strings.Join(pieces, "{"), "/")
 	for i, part := range parts {
 		if rest, deep := strings.CutPrefix(part, "**"); deep && rest != "" {
 			parts[i] = "**/*" + rest

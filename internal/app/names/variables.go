@@ -8,7 +8,8 @@ import (
 )
 
 // Variables returns the names that the words stand for, which need not be set. It also returns
-// the words that can hardly be meant so: a pattern that matches nothing, or some variable's value.
+// the words that can hardly be meant so: a pattern that matches nothing, a list with another
+// separator, or some variable's value.
 func Variables(words ...string) (names, doubtful []string) {
 	for _, word := range words {
 		if _, set := os.LookupEnv(word); set {
@@ -28,7 +29,7 @@ func Variables(words ...string) (names, doubtful []string) {
 			}
 			isValue = isValue || value == word
 		}
-		if isValue || found == nil && IsPattern(word) {
+		if isValue || found == nil && (IsPattern(word) || strings.ContainsAny(word, `;|&+/\%"'`)) {
 			odd = []string{word}
 		}
 		if found == nil {

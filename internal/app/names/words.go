@@ -35,9 +35,17 @@ const (
 	spaces   = " \t"
 )
 
+// inBraces reports whether a word is just {a,b}, which is a list like any other.
+func inBraces(word string) bool {
+	return strings.LastIndex(word, "{") == 0 && strings.Index(word, "}") == len(word)-1
+}
+
 // items splits a word at the first kind of separator that it has outside brackets. It
 // returns nothing for a word that is no list.
 func items(word string, separators ...string) []string {
+	if inBraces(word) {
+		return items(word[1:len(word)-1], ",")
+	}
 	for _, kind := range separators {
 		var parts []string
 		depth := 0

@@ -80,8 +80,8 @@ func (j *job) execute(record io.Writer, stalled func()) (e execution, err error)
 	e.frames, e.recordErr = r.size, r.record.Flush()
 	if e.cut = fsys.BrokenPipe(r.outputErr); !e.cut {
 		err = cmp.Or(err, r.outputErr)
-	} else if j.end.status == interrupt.Status(syscall.SIGPIPE) {
-		j.end.status = 0
+	} else if j.end.status == interrupt.Status(syscall.SIGPIPE) && !r.cutStderr && len(j.Output) == 0 {
+		j.end.status = 0 // All that is missing is what nobody wanted.
 	}
 	return e, err
 }

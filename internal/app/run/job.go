@@ -10,7 +10,6 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/remote"
-	"github.com/fcache/fcache/internal/system/fsys"
 )
 
 // Input is part of the key, but the command may not want it, and a pipe may be slow,
@@ -134,6 +133,9 @@ func (j *job) acceptable(info filecache.Info) bool {
 
 // attempt is answer for the key as it now stands.
 func (j *job) attempt(ctx context.Context) error {
+	if info, err := j.cache.Stat(j.key(j.inputID)); err != nil || !j.acceptable(info) {
+		j.Interrupts.Start() // The turn has files to be removed.
+	}
 	turn := j.newTurn(ctx)
 	var outcome filecache.FetchResult
 	var unstored error // why the run is not stored, if the user should know
@@ -143,7 +145,6 @@ func (j *job) attempt(ctx context.Context) error {
 	}
 	record, err := fetch(turn.ctx, j.key(j.inputID), func(_ context.Context, l *filecache.Load) (err error) {
 		defer l.Skip() // The load is only the turn.
-		j.Interrupts.Start()
 		if err := turn.stop(); err != nil || turn.needless {
 			return err
 		} else if turn.waited && j.input != nil && j.inputID != anyInput && (j.has(anyInput) || j.input.open() && j.has(readsInput)) {
@@ -193,8 +194,5 @@ func (j *job) replay(ctx context.Context, record *filecache.Reader) error {
 		j.input.takeUpTo(t.took)
 		j.remarkOnInput(t.took)
 	}
-	if err := replay(ctx, frames, os.Stdout, os.Stderr); !fsys.BrokenPipe(err) {
-		return err
-	}
-	return nil
+	return replay(ctx, frames, os.Stdout, os.Stderr)
 }

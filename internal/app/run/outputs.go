@@ -26,6 +26,10 @@ const (
 	kindLink   = 'l'
 )
 
+// dirModes are kept of a directory's mode. Of a file's only the permissions are, so that
+// no entry can make a program that runs as its user.
+const dirModes = fs.ModePerm | fs.ModeSetgid | fs.ModeSticky
+
 type output struct {
 	name string
 	fsys.Info
@@ -110,8 +114,12 @@ func writeOutputs(ctx context.Context, w io.Writer, files []output) error {
 }
 
 func writeOutput(ctx context.Context, w io.Writer, file output) error {
+	mode := file.Mode.Perm()
+	if file.Mode.IsDir() {
+		mode = file.Mode & dirModes
+	}
 	line := func(kind rune, size int64, text string) error {
-		_, err := fmt.Fprintf(w, outputLine+"%s", kind, file.Mode.Perm(), size, file.name, text)
+		_, err := fmt.Fprintf(w, outputLine+"%s", kind, mode, size, file.name, text)
 		return err
 	}
 	switch {

@@ -65,6 +65,7 @@ type recorder struct {
 	size      int64
 	outputErr error  // the first failure that the command was told of
 	stalled   func() // has its effect once
+	cutStderr bool   // it was told of one there
 
 	readerLeft time.Time
 	unheard    int
@@ -99,14 +100,26 @@ func (s recordedStream) Write(p []byte) (int, error) {
 			return len(p), nil
 		}
 	}
-	s.outputErr = cmp.Or(s.outputErr, err)
+	s.outputErr, s.cutStderr = cmp.Or(s.outputErr, err), s.cutStderr || err != nil && s.number == stderrStream
 	return n, err
 }
 
 var errNotRecord = errors.New("the entry is not a command's recorded output; give --force to replace it")
 
+// untilUnheard drops what comes after its reader has left. The other stream may still have one.
+type untilUnheard struct{ w io.Writer }
+
+func (u *untilUnheard) Write(p []byte) (int, error) {
+	n, err := u.w.Write(p)
+	if fsys.BrokenPipe(err) {
+		u.w, n, err = io.Discard, len(p), nil
+	}
+	return n, err
+}
+
 // replay writes recorded output to stdout and stderr in the recorded order.
 func replay(ctx context.Context, record io.Reader, stdout, stderr io.Writer) error {
+	stdout, stderr = &untilUnheard{stdout}, &untilUnheard{stderr}
 	r := bufio.NewReaderSize(record, 64<<10)
 	w := bufio.NewWriterSize(stdout, 64<<10)
 	streams := map[byte]io.Writer{stdoutStream: stdout, stderrStream: stderr}

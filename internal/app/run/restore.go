@@ -59,18 +59,25 @@ func (j *job) restore(ctx context.Context, stored io.Reader) (err error) {
 	}
 }
 
-// remarkOnStrays is about files in the directories that were put back, which the command might have removed.
+// remarkOnStrays is about other files that --output stands for, which the command might have
+// read or removed.
 func (j *job) remarkOnStrays(listed map[string]bool) {
+	var present []string
+	for _, m := range names.Files(j.Output...) {
+		present = append(present, plainWords(m.Paths)...)
+	}
 	for _, dir := range slices.Sorted(maps.Keys(listed)) {
-		if !isRealDir(dir) {
-			continue
-		}
-		found, _ := os.ReadDir(dir) // Then nothing is said.
-		for _, f := range found {
-			if name := path.Join(dir, f.Name()); !listed[name] && realPath(name) != j.cache.Dir() {
-				j.Notef("%q is not of the stored run, and stays; remove --output beforehand for an exact copy", name)
-				return
+		if isRealDir(dir) {
+			found, _ := os.ReadDir(dir) // Then nothing is said.
+			for _, f := range found {
+				present = append(present, path.Join(dir, f.Name()))
 			}
+		}
+	}
+	for _, name := range present {
+		if !listed[name] && realPath(name) != j.cache.Dir() {
+			j.Notef("%q is not of the stored run, and stays; remove --output beforehand for an exact copy", name)
+			return
 		}
 	}
 }
@@ -106,8 +113,8 @@ func (s *restorer) put(kind rune, file output, content io.Reader) (err error) {
 		if err := os.Mkdir(file.name, 0o700); err != nil && !isRealDir(file.name) {
 			return err
 		}
-		s.dirs[file.name] = file.Mode.Perm()
-		return fsys.IgnoreRefusal(os.Chmod(file.name, file.Mode.Perm()|0o700))
+		s.dirs[file.name] = file.Mode & dirModes
+		return fsys.IgnoreRefusal(os.Chmod(file.name, file.Mode&dirModes|0o700))
 	case kind == kindLink && file.Size <= maxLine:
 		target := make([]byte, file.Size)
 		if _, err = io.ReadFull(content, target); err == nil {

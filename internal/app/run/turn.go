@@ -39,7 +39,6 @@ func (t *turn) wait() bool {
 	if t.needless = t.j.refreshOf != ""; t.needless || t.j.waitedOut {
 		return false
 	}
-	t.j.Interrupts.Start()
 	t.j.Log.Debug("waiting for another call that is running the command")
 	over := make(chan struct{})
 	t.waited, t.over = true, over

@@ -111,7 +111,7 @@ func (x *exchange) leadsNowhere() bool {
 
 // trustedRoute returns those redirects of the route that the cache gave by itself.
 func (x *exchange) trustedRoute() []*http.Response {
-	return slices.DeleteFunc(x.route(), func(hop *http.Response) bool { return !reported(hop, "hit") })
+	return slices.DeleteFunc(x.route(), func(hop *http.Response) bool { return !reported(hop, "hit") }) //nolint:bodyclose // the client has closed them
 }
 
 // distrustRoute has the next request ask for them again, unless the failure was the caller's own wish.
@@ -147,7 +147,7 @@ func (x *exchange) detour() *http.Response {
 	if !x.distrustRoute() || x.req.Context().Err() != nil {
 		return nil
 	}
-	for _, hop := range x.trustedRoute() { //nolint:bodyclose // the client has closed them
+	for _, hop := range x.trustedRoute() {
 		if resp := x.detourAt(hop, (*exchange).askAgain); resp != nil {
 			return resp
 		}
@@ -155,7 +155,7 @@ func (x *exchange) detour() *http.Response {
 	if x.staleWindow == 0 || x.report.fellBack {
 		return nil
 	}
-	for _, hop := range x.route() { //nolint:bodyclose // likewise
+	for _, hop := range x.route() {
 		if resp := x.detourAt(hop, func(at *exchange) *http.Response { return at.lastGoodWay(hop) }); resp != nil {
 			return resp
 		}

@@ -90,6 +90,10 @@ func TestCopyByHardLinksGoesItsOwnWay(t *testing.T) {
 			t.Skipf("links are counted on a local disk of Unix, not on %+v, %v", v, err)
 		}
 		setKeys(t, original, "a", "b")
+		expectValue(t, original, "a", "a")
+		expectOK(t, errors.Join(original.Compact(t.Context()), original.Close()))
+		original = cachetest.OpenDir(t, original.Dir())
+		setKeys(t, original, "b")
 		eachPath(t, original.Dir(), func(path string, info fs.FileInfo) {
 			to := filepath.Join(dir, strings.TrimPrefix(path, original.Dir()))
 			if info.IsDir() {
@@ -110,10 +114,13 @@ func TestCopyByHardLinksGoesItsOwnWay(t *testing.T) {
 			var keys []string
 			for info, err := range c.Entries(filecache.Query{}) {
 				expectOK(t, err)
-				keys = append(keys, info.Key)
+				if keys = append(keys, info.Key); info.Key == "a" && !info.LastUsed.After(info.Created) {
+					t.Errorf("the use of %+v is lost", info)
+				}
 			}
-			if slices.Sort(keys); strings.Join(keys, "") != want || expectExactTotals(t, c).Entries != 3 {
-				t.Errorf("got %q, want %q", keys, want)
+			s := expectExactTotals(t, c)
+			if slices.Sort(keys); strings.Join(keys, "") != want || s.Entries != 3 || s.Hits != 1 {
+				t.Errorf("got %q and %+v, want %q", keys, s, want)
 			}
 		}
 	}

@@ -141,6 +141,9 @@ func (x *Index) viewInTurn(deep bool, f func(*tables) error) error {
 // as long as a copy of the database would take. Then it fails with boltfile.ErrBusy.
 func (x *Index) update(f func(*tables) error) error {
 	const least, bytesPerMillisecond = 20, 1 << 20
+	if info, _ := x.dir.Stat(tree.Database); info.Linked && x.dir.Disk {
+		return boltfile.ErrBusy // A copy of the cache by hard links is a reader that never leaves.
+	}
 	return x.locked(func(check func() error) error {
 		for waited := int64(0); ; waited++ {
 			err := boltfile.Update(x.opener(tree.Database), func(tx *bbolt.Tx) error {

@@ -2,7 +2,6 @@ package journal
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"slices"
 
@@ -15,18 +14,6 @@ type Files struct {
 	Dir fsys.Dir
 	// Access is fsys.Uncached on an NFS mount.
 	Access fsys.Access
-}
-
-// ErrLinked is for a journal that another cache may write too, as cp -al leaves it. It matches ErrDamaged.
-var ErrLinked = fmt.Errorf("%w: it has a hard link", ErrDamaged)
-
-// size returns that of a segment's file. Only a local disk is trusted to count links.
-func (j Files) size(f fsys.File, a fsys.Access) (int64, error) {
-	info, err := f.Stat()
-	if err == nil && info.Linked && a == fsys.Write && j.Dir.Disk {
-		err = ErrLinked
-	}
-	return info.Size, err
 }
 
 // open opens the file of segment seq and returns its size.

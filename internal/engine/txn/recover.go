@@ -97,14 +97,6 @@ func (tx *Tx) NoticeLostIndex() {
 	}
 }
 
-// leaveSharedIndex gives up the files that change in place to the copy that has links to them.
-// The journal goes last, as it is the sign.
-func (tx *Tx) leaveSharedIndex() {
-	for _, name := range []string{tree.Database, tree.Ghosts, tree.Journal(0), tree.Journal(1)} {
-		_ = tx.Conf.Dir.Remove(name) // Else the journal cannot be restarted, which says so.
-	}
-}
-
 // restartJournal cuts a torn end off the journal, or else starts a new one.
 func (tx *Tx) restartJournal() error {
 	c := tx.Conf

@@ -73,7 +73,8 @@ func (tx *Tx) begin() (rightLock bool, err error) {
 		err = tx.log.Open(tx.Conf.Journal, fsys.Write)
 	}
 	if errors.Is(err, journal.ErrLinked) {
-		tx.leaveSharedIndex()
+		tx.Conf.Journal.Unshare()
+		err = tx.log.Open(tx.Conf.Journal, fsys.Write)
 	}
 	if errors.Is(err, journal.ErrDamaged) {
 		if err = tx.restartJournal(); fsys.Full(err) {

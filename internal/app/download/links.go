@@ -28,9 +28,7 @@ type link struct {
 }
 
 // file stands for what the link names, whatever its signature.
-func (l link) file() string {
-	return digest(withParameters(l.url, func(name, _ string) bool { return !isSignature(name) }).RequestURI())
-}
+func (l link) file() string { return digest(withoutSignature(l.url).RequestURI()) }
 
 // stamp is the value of linkField.
 func (l link) stamp() string { return l.file() + " " + digest(l.url.RawQuery) }

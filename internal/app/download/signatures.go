@@ -16,11 +16,11 @@ var (
 	namingParameters = []string{"file", "filename", "generation", "id", "name", "path", "ref", "rev", "tag", "v", "ver", "version", "versionid"}
 
 	// tokenName matches the names that other servers give to signatures and their times.
-	tokenName = pattern(`sig|token|auth|nonce|hmac|jwt|^exp|^(e|s|t|ts|time|timestamp)$`)
+	tokenName = pattern(`token|signature|(^|[-_.])(sig|sign|auth|nonce|hmac|jwt|exp|expires?|expiry)($|[-_.])|^(e|s|t|ts|time|timestamp)$`)
 	// tokenValue matches a Unix time, the end of a UUID, a long run of letters and digits, and base64.
 	tokenValue = pattern(`[0-9]{10}|-[0-9a-fA-F]{12}|[0-9a-zA-Z]{16}|([a-z0-9][A-Z].*){3}`)
-	// timeAndSize matches the entity tags that nginx and Apache give to files.
-	timeAndSize = pattern(`^"[0-9a-f]{1,14}(-[0-9a-f]{1,14}){1,2}(-gzip)?"$`)
+	// timeAndSize matches the entity tags that nginx, Apache and IIS give to files.
+	timeAndSize = pattern(`^"[0-9a-f]{1,14}(-[0-9a-f]{1,14}){1,2}(-gzip)?"$|^"[0-9a-f]{1,16}:[0-9a-f]+"$`)
 )
 
 // pattern spares every other command the compiling.
@@ -38,8 +38,7 @@ func isSignature(parameter string) bool {
 // A date cannot, as builds often give all their files the same one.
 func tellsFilesApart(etag string) bool { return isStrong(etag) && !timeAndSize(etag) }
 
-// withoutSignature is for a URL that the user gave, where any parameter that is
-// not known to be part of a signature may name the file.
+// withoutSignature takes out only what is surely no part of the file's name.
 func withoutSignature(u *url.URL) *url.URL {
 	signed := false
 	bare := withParameters(u, func(name, _ string) bool {
@@ -55,8 +54,8 @@ func withoutSignature(u *url.URL) *url.URL {
 // withoutTokens is for the target of a redirect, where the first URL names the file. It
 // also takes out what only looks like a signature.
 func withoutTokens(u *url.URL) *url.URL {
-	bare := withParameters(u, func(name, value string) bool {
-		return slices.Contains(namingParameters, name) || !isSignature(name) && !tokenName(name) && !tokenValue(name+"="+value)
+	bare := withParameters(withoutSignature(u), func(name, value string) bool {
+		return slices.Contains(namingParameters, name) || !tokenName(name) && !tokenValue(name+"="+value)
 	})
 	segments := strings.Split(u.Path, "/")
 	for i, s := range segments {

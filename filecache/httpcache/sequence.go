@@ -63,6 +63,8 @@ func (x *exchange) loadRecording(mode Mode) error {
 	switch {
 	case x.stored != nil:
 		q.count[s]++
+	case err == nil && mode == Playback && x.nextRepeat(s.key, played+2) > 0:
+		q.count[s]++ // Its response was never read, so the last one would be the wrong answer.
 	case err == nil && mode == Playback:
 		err = x.loadRepeat(s.key, played)
 	}
@@ -122,12 +124,21 @@ func (t *take) end(stored bool) {
 	})
 }
 
+// nextRepeat returns the number of the first recording from n on, or 0. A body that was
+// neither read nor closed leaves a gap.
+func (x *exchange) nextRepeat(key string, n int) int {
+	const widestGap = 16
+	for i := n; i < n+widestGap; i++ {
+		if _, err := x.cache.Stat(repeatKey(key, i)); err == nil || errors.Is(err, filecache.ErrCorrupt) {
+			return i
+		}
+	}
+	return 0
+}
+
 // removeRepeats removes what followed an earlier first recording at key.
 func (x *exchange) removeRepeats(key string) {
-	for n := 2; ; n++ {
-		if _, err := x.cache.Stat(repeatKey(key, n)); err != nil && !errors.Is(err, filecache.ErrCorrupt) {
-			return
-		}
+	for n := x.nextRepeat(key, 2); n > 0; n = x.nextRepeat(key, n+1) {
 		if err := x.cache.Delete(repeatKey(key, n)); err != nil {
 			x.warn("remove", err)
 			return

@@ -1,6 +1,7 @@
 package httpcache_test
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"strings"
@@ -67,6 +68,26 @@ func TestUsersAndVariantsHaveTheirOwnOrder(t *testing.T) {
 	player.do("/", alice).is(200, "2").has("Link", "alices-secret")
 	player.wantNoRecording(r.request("/", "Authorization: bob"), "credentials")
 	r.wantNowhere("alices-secret")
+}
+
+func TestResponseThatWasNeverReadKeepsItsPlace(t *testing.T) {
+	t.Parallel()
+	r := transportRig(t, with(200))
+	recorder := r.ordered(httpcache.Record)
+	recorder.wantBodies("1", "/")
+	unread, err := recorder.client.Do(r.request("/"))
+	must(t, err)
+	defer unread.Body.Close()
+	recorder.wantBodies("3 4", "/")
+
+	player := r.ordered(httpcache.Playback)
+	player.wantBodies("1", "/")
+	if _, err := player.try(r.request("/")); !errors.Is(err, httpcache.ErrNotRecorded) {
+		t.Errorf("got %v", err)
+	}
+	player.wantBodies("3 4 4", "/")
+	r.ordered(httpcache.Record).wantBodies("5", "/")
+	r.ordered(httpcache.Playback).wantBodies("5 5 5", "/")
 }
 
 func TestFailuresLeaveNoGapInTheOrder(t *testing.T) {

@@ -39,7 +39,7 @@ func (p *pauses) check() error {
 		until, cause = info.Expires, string(info.Meta)
 	}
 	if left := time.Until(until); left > 0 {
-		return fmt.Errorf("it is left alone for %v more, after a failure: %s", left.Round(time.Second), cause)
+		return fmt.Errorf("it is left alone for %v more, or until a check succeeds, after a failure: %s", left.Round(time.Second), cause)
 	}
 	return nil
 }

@@ -244,6 +244,20 @@ func TestRecheck(t *testing.T) {
 	})
 }
 
+func TestRecheckThatGetsAPageKeepsTheCopy(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newStore()
+		c := host(t, s, remote.WithRecheck(time.Minute))
+		ok(t, c.Set(t.Context(), "key", []byte("v")))
+		time.Sleep(time.Hour)
+		s.body = func(context.Context, []byte) io.Reader { return strings.NewReader(strings.Repeat("<html>", 99)) }
+		expectValue(t, c, "key", "v")
+		if s, err := c.Stats(); s.Errors != 1 || err != nil {
+			t.Errorf("got %+v, %v", s, err)
+		}
+	})
+}
+
 func TestDamagedLocalEntryIsNotUploaded(t *testing.T) {
 	s := newStore()
 	c := host(t, s)

@@ -46,15 +46,17 @@ func (c *Cache) confirm(ctx context.Context, local filecache.Info) bool {
 	return usable
 }
 
-// isOutdated is false if the store does not answer.
+// isOutdated is false if the store does not answer, or with something that is no entry.
 func (c *Cache) isOutdated(ctx context.Context, name string, local filecache.Info) bool {
 	var stored entry.Header
+	var unreadable error
 	err := c.download(ctx, name, func(r io.Reader) {
-		if h, err := entry.ReceiveHeader(r, entry.Name{Namespace: local.Namespace, Key: local.Key}.ID()); err == nil {
-			stored = h
-		}
+		stored, unreadable = entry.ReceiveHeader(r, entry.Name{Namespace: local.Namespace, Key: local.Key}.ID())
 	})
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err == nil && unreadable != nil {
+		c.log.Warn("an object in the remote store is damaged", "object", name, "error", c.noteError(unreadable))
+	}
+	if unreadable != nil || err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return false
 	}
 	same := stored.Created == local.Created.UnixNano() && stored.Size == local.Size &&

@@ -2,6 +2,7 @@ package httpstore
 
 import (
 	"fmt"
+	"io"
 	"io/fs"
 	"net/http"
 	"strings"
@@ -16,6 +17,19 @@ func succeeded(status int) bool {
 		return true
 	}
 	return false
+}
+
+// pageInstead fails for a change that has reached something like a login page. A store that
+// answers with a page of its own, as Apache does, says 201.
+func pageInstead(method string, resp *http.Response) error {
+	if resp.StatusCode != http.StatusOK {
+		return nil
+	}
+	start, _ := io.ReadAll(io.LimitReader(resp.Body, 64)) // What has come will do.
+	if strings.HasPrefix(http.DetectContentType(start), "text/html") {
+		return fmt.Errorf("the server answered a %s with a web page, as one that wants a login does: check the URL and the credentials", method)
+	}
+	return nil
 }
 
 func missing(status int) bool { return status == http.StatusNotFound || status == http.StatusGone }

@@ -85,11 +85,11 @@ func (s *Store) Put(ctx context.Context, name string, object *io.SectionReader, 
 	if err != nil {
 		return up.blame(err)
 	}
-	discard(resp.Body)
+	defer discard(resp.Body)
 	if !succeeded(resp.StatusCode) {
 		return s.refusal(http.MethodPut, resp.StatusCode)
 	}
-	return nil
+	return pageInstead(http.MethodPut, resp)
 }
 
 // Delete removes an object. A missing one is no error.
@@ -98,11 +98,11 @@ func (s *Store) Delete(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	discard(resp.Body)
+	defer discard(resp.Body)
 	if !succeeded(resp.StatusCode) && !missing(resp.StatusCode) {
 		return s.refusal(http.MethodDelete, resp.StatusCode)
 	}
-	return nil
+	return pageInstead(http.MethodDelete, resp)
 }
 
 // String returns the URL without its user, password and query.

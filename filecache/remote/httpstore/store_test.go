@@ -145,6 +145,21 @@ func TestStatuses(t *testing.T) {
 	}
 }
 
+func TestALoginPageIsNoSuccess(t *testing.T) {
+	for body, fails := range map[string]bool{"ok": false, "\n<!DOCTYPE html><title>Sign in</title>": true, "<html>": true} {
+		s := open(t, serve(t, func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Content-Type", "text/html")
+			fmt.Fprint(w, body)
+		}))
+		errs := callEach(t.Context(), s)
+		for _, err := range errs[1:] {
+			if (err != nil) != fails || fails && !strings.Contains(err.Error(), "login") {
+				t.Errorf("with %q: %v", body, err)
+			}
+		}
+	}
+}
+
 func TestTooLargeWhenTheServerHangsUp(t *testing.T) {
 	s := open(t, serve(t, func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.CopyN(io.Discard, r.Body, 100<<10)

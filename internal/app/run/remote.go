@@ -1,6 +1,11 @@
 package run
 
-import "context"
+import (
+	"context"
+	"errors"
+
+	"github.com/fcache/fcache/filecache"
+)
 
 // learnFromRemote reports whether another host has found out what the command does with
 // its input, so that the key has to be chosen again.
@@ -12,11 +17,18 @@ func (j *job) learnFromRemote(ctx context.Context) bool {
 	return j.remote.Pull(ctx, j.key(anyInput)) == nil || j.input.open() && j.remote.Pull(ctx, j.key(readsInput)) == nil
 }
 
-// share has entries uploaded before the process ends.
+// share has entries uploaded before the process ends. A forced run is a change, after which
+// the older one must not come back.
 func (j *job) share(keys []string) {
 	for _, key := range keys {
-		if j.remote != nil {
+		switch {
+		case j.remote == nil:
+		case !j.Force:
 			j.remote.PushLater(key)
+		default:
+			if err := j.remote.Push(j.Interrupts.Context(), key); err != nil && !errors.Is(err, filecache.ErrReadOnly) {
+				j.Notef("the new run is on this host only: %s", j.Explain(err))
+			}
 		}
 	}
 }

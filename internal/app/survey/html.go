@@ -121,7 +121,8 @@ func (s *Survey) addLargest(p *page) {
 // withoutSecrets leaves out the parts of a URL, anywhere in a name, that can hold a token:
 // the user and password, and all from the query or the fragment on.
 func withoutSecrets(name string) string {
-	name = regexp.MustCompile(`://[^/?#]*@`).ReplaceAllLiteralString(name, "://…@")
+	name = regexp.MustCompile(`://([^/?#]*|[^/?#:]*:[^/?#]*[^/?#0-9][^?#]*)@`).ReplaceAllLiteralString(name, "://…@")
+	name = regexp.MustCompile(`(?is)(%3A%2F%2F.*?%3F).+`).ReplaceAllString(name, "$1…")
 	at := strings.IndexAny(name, "?#")
 	if at < 0 || at == len(name)-1 || !strings.Contains(name[:at], "/") && !strings.Contains(name[at:], "=") {
 		return name

@@ -236,7 +236,7 @@ func TestRunDiesOfASignalInAReplay(t *testing.T) {
 
 func TestRunLeavesItsCommandSIGPIPE(t *testing.T) {
 	b := newRunBench(t)
-	const script = "sh -c 'kill -PIPE $$' 2>&-; echo $? >>statuses"
+	const script = "echo $PPID >pid; sh -c 'kill -PIPE $$' 2>&-; echo $? >>statuses"
 	stale := []string{"--ttl", "now", "--stale", "1h"}
 	for i, flags := range [][]string{stale, stale, {"-d", "runs/no cache"}} { // A miss, a refresh, and a run alone.
 		b.start(nil, script, flags...).rest()
@@ -248,6 +248,7 @@ func TestRunLeavesItsCommandSIGPIPE(t *testing.T) {
 		if string(statuses) != strings.Repeat("141\n", i+1) {
 			t.Fatalf("with %q the statuses are %q", flags, statuses)
 		}
+		b.until(func() bool { return b.hasEnded("pid") }) // A refresh must not outlive the test.
 	}
 }
 

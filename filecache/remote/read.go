@@ -165,10 +165,15 @@ func (c *Cache) pull(ctx context.Context, key string, l *filecache.Load) bool {
 		c.confirmed(name)
 		return true
 	case err == nil && errors.Is(rejected, filecache.ErrCorrupt):
-		c.log.Warn("an object in the remote store is damaged", "object", name, "error", c.noteError(rejected))
+		c.noteDamage(name, rejected)
 		fallthrough
 	case err == nil, errors.Is(err, fs.ErrNotExist):
 		c.counts.add(Stats{Misses: 1})
 	}
 	return false
+}
+
+// noteDamage counts and logs an object that is no sound entry.
+func (c *Cache) noteDamage(name string, err error) {
+	c.log.Warn("an object in the remote store is damaged", "object", name, "error", c.noteError(err))
 }

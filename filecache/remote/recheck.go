@@ -54,7 +54,7 @@ func (c *Cache) isOutdated(ctx context.Context, name string, local filecache.Inf
 		stored, unreadable = entry.ReceiveHeader(r, entry.Name{Namespace: local.Namespace, Key: local.Key}.ID())
 	})
 	if err == nil && unreadable != nil {
-		c.log.Warn("an object in the remote store is damaged", "object", name, "error", c.noteError(unreadable))
+		c.noteDamage(name, unreadable)
 	}
 	if unreadable != nil || err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return false

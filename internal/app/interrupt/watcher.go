@@ -31,8 +31,8 @@ func New(slow func()) *Watcher {
 	return &Watcher{ctx: ctx, cancel: cancel, slow: slow}
 }
 
-// Start catches the signals from now on. That takes threads, and a tenth of the time of a
-// hit, so it is for a command that has something to tidy up.
+// Start catches the signals from now on. That starts threads, which a hit would
+// feel, so it is for a command that has something to tidy up.
 func (w *Watcher) Start() {
 	if w.Started() {
 		return

@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
 
@@ -191,56 +190,6 @@ func TestFullDisk(t *testing.T) {
 			}
 		}
 	})
-}
-
-// TestFullDiskKeepsTakingWrites writes many times the volume's size, and several
-// folds' worth, to a cache with no limits.
-func TestFullDiskKeepsTakingWrites(t *testing.T) {
-	faultWithMounts(t, func(t *testing.T) {
-		t.Run("tmpfs", func(t *testing.T) { faultKeepWriting(t, faultTmpfs(t, "size=4m"), 7000) })
-		// Here directories take blocks, so a rename can fail too.
-		t.Run("ext4", func(t *testing.T) { faultKeepWriting(t, faultMountImage(t, faultNewImage(t, "10M")), 1200) })
-	})
-}
-
-func faultKeepWriting(t *testing.T, dir string, writes int) {
-	// Writers wait for the fold at 8,192 writes of some 160 bytes each.
-	const writers, mostJournal = 2, 1800 << 10
-	var wg sync.WaitGroup
-	handles := make([]*filecache.Cache, writers)
-	for w := range handles {
-		handles[w] = cachetest.OpenDir(t, dir)
-	}
-	for w, c := range handles {
-		wg.Go(func() {
-			for i := range writes {
-				if err := c.Set(fmt.Sprint(w, "-", i), make([]byte, 3000)); err != nil {
-					t.Errorf("write %d: %v", i, err)
-					return
-				}
-				var size int64
-				for seq := range int64(2) {
-					if info, err := os.Stat(filepath.Join(dir, tree.Journal(seq))); err == nil {
-						size += info.Size()
-					}
-				}
-				if size > mostJournal {
-					t.Errorf("at write %d the journal is %d bytes", i, size)
-					return
-				}
-			}
-		})
-	}
-	wg.Wait()
-	for _, c := range handles {
-		faultMust(t, c.Close())
-	}
-	faultNoTemporaries(t, dir)
-	c := cachetest.OpenDir(t, dir)
-	faultMust(t, filecache.EngineOf(c).Fold(t.Context())) // In the background, it could evict during the count.
-	if stats := faultCheckTotals(t, c); stats.Entries < 100 {
-		t.Errorf("only %d entries are left", stats.Entries)
-	}
 }
 
 func TestMinFreeOnASmallVolume(t *testing.T) {

@@ -31,6 +31,7 @@ const (
 	restoreLayout
 	freeBlindly
 	sweepForRoom
+	foldForRoom
 	evictForRoom
 	mendTimes
 	correctTotals
@@ -119,6 +120,9 @@ func (c *call) stepFor(err error) step {
 	case is(evict.ErrSweepFirst), fsys.Full(err) && c.full != nil && !c.plan.Swept:
 		return sweepForRoom
 	case fsys.Full(err) && c.full != nil && !is(evict.ErrMinFree):
+		if c.plan.Spare != (entry.ID{}) && c.taken[foldForRoom] == 0 && c.e.writer.Braking() > 0 {
+			return foldForRoom
+		}
 		return evictForRoom
 	case is(evict.ErrNoVictims) && !c.blind && c.taken[correctTotals] == 0:
 		return correctTotals
@@ -156,6 +160,8 @@ func (c *call) take(s step, cause error) error {
 		return c.freeBlindly(cause)
 	case sweepForRoom:
 		c.sweepForRoom()
+	case foldForRoom:
+		c.foldForRoom()
 	case evictForRoom:
 		return c.evictForRoom(cause)
 	case mendTimes:

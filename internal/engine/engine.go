@@ -56,7 +56,7 @@ type Engine struct {
 	folder     upkeep.Folder
 	hits       upkeep.Hits
 	background *upkeep.Background
-	jobs       struct{ hits, fold, lateFold, resync, trim, sweep, readAhead, times, fresh upkeep.Job }
+	jobs       struct{ hits, fold, resync, trim, sweep, readAhead, times, fresh upkeep.Job }
 
 	pins       pins.Keeper
 	pinned     atomic.Bool // it has made a pin
@@ -133,13 +133,10 @@ func (e *Engine) Limit(ctx context.Context) context.Context {
 }
 
 // afterWrite starts the upkeep that a hold of the write lock has shown to be due.
-func (e *Engine) afterWrite(st *journal.State, foldDue, behind bool) {
+func (e *Engine) afterWrite(st *journal.State, foldDue bool) {
 	e.loadsNoted.Store(st.Has(journal.Loads))
-	if job := &e.jobs.fold; foldDue {
-		if behind { // A fold that lost the race for a full disk may win it now.
-			job = &e.jobs.lateFold
-		}
-		e.startUnlessTaken(job, layout.FoldLock, "fold the journal", func(ctx context.Context) error { return e.fold(ctx, false) })
+	if foldDue {
+		e.startUnlessTaken(&e.jobs.fold, layout.FoldLock, "fold the journal", func(ctx context.Context) error { return e.fold(ctx, false) })
 	}
 	if lost := st.Has(journal.TotalsLost | journal.IndexLost); st.Has(journal.ResyncDue) && e.opts.Resync != nil {
 		e.startUnlessTaken(&e.jobs.resync, layout.ResyncLock, "resync", func(ctx context.Context) error { return e.resync(ctx, lost) })

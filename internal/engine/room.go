@@ -49,6 +49,15 @@ func (c *call) sweepForRoom() {
 	}
 }
 
+// foldForRoom does or waits for a fold that is behind. Else writers could take
+// whatever it evicts for the index, each time before it is ready to use that.
+func (c *call) foldForRoom() {
+	patience := min(c.e.writer.Braking(), c.e.opts.LockTimeout/2)
+	if err := c.e.fold(wait.AtMost(c.ctx, patience), false); err != nil {
+		c.e.Root.Log.Debug("could not fold for room", "error", err)
+	}
+}
+
 // frees reports whether more is free on the volume after f than before.
 func (c *call) frees(f func()) bool {
 	before, _ := c.e.Root.Free() // An error counts as nothing free.
@@ -75,13 +84,23 @@ func (c *call) evictForRoom(full error) error {
 	} else {
 		f.inVain += evictor.plan.Freed
 	}
-	if f.evicted += evictor.plan.Freed; evictor.plan.Freed == 0 {
+	if f.evicted += evictor.plan.Freed; evictor.plan.Freed == 0 && !c.discardJournal(size+f.rest) {
 		if err != nil {
 			full = fmt.Errorf("%w, and evicting failed: %w", full, err)
 		}
 		return final{fmt.Errorf("the disk that holds %s is full; free some space, or set max-size or min-free: %w", c.e.Root.Path, full)}
 	}
 	return nil
+}
+
+// discardJournal is the last resort against a journal that has crowded out the
+// entries. Its fold would need room that only its fold gives back.
+func (c *call) discardJournal(need int64) (done bool) {
+	_ = c.e.writer.Hold(c.ctx, func(tx *txn.Tx) error { // The caller reports the full disk.
+		done = tx.Root.JournalSize() > 2*max(need, tx.State.Totals.Disk) && tx.DiscardJournal("the journal has filled the disk") == nil
+		return nil
+	})
+	return done
 }
 
 func (c *call) evictBytes(size int64, f *fullDisk) error {

@@ -110,7 +110,7 @@ func (tx *Tx) restartJournal() error {
 	if !errors.Is(err, journal.ErrDamaged) {
 		return err
 	}
-	tx.State = journal.State{Chain: rand.Int64() | 1, Seq: 1, Depth: int64(c.Depth), Boot: c.Boot, NextDeadline: entry.Never, Settings: c.Numbers()}
+	tx.State = journal.State{Chain: newChain(), Seq: 1, Depth: int64(c.Depth), Boot: c.Boot, NextDeadline: entry.Never, Settings: c.Numbers()}
 	tx.State.CountedFrom = time.Now().Unix()
 	c.Dir.Freshen(tree.Data + "/")
 	err = fsys.IgnoreAbsent(c.Dir.List(tree.Data, false, func(string, fsys.Info) error { return fs.SkipAll }))
@@ -132,3 +132,20 @@ func (tx *Tx) restartJournal() error {
 	tx.noteBoot()
 	return tx.log.Start(c.Journal, tx.State)
 }
+
+// DiscardJournal frees the journal's room, and keeps only its State.
+func (tx *Tx) DiscardJournal(why string) error {
+	if err := tx.lock.Check(); err != nil {
+		return err
+	}
+	// After a kill, the older segment alone would pass for the whole journal.
+	if err := tx.log.DropFolded(); err != nil {
+		return err
+	}
+	tx.log.Close()
+	tx.State.Chain, tx.State.Backlog = newChain(), 0
+	tx.AskResync(journal.IndexLost, why)
+	return tx.log.Start(tx.Conf.Journal, tx.State)
+}
+
+func newChain() int64 { return rand.Int64() | 1 }

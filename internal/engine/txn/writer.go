@@ -6,6 +6,7 @@ package txn
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/fcache/fcache/internal/engine/layout"
@@ -17,16 +18,15 @@ import (
 type Hooks struct {
 	// Recorded is told of each frame that is appended between two positions.
 	Recorded func(from, to journal.Position, ops journal.Ops)
-	// Released is told, after each hold, what the journal then said, whether a fold
-	// is due, and whether writes are being slowed for it.
-	Released func(st *journal.State, foldDue, behind bool)
+	// Released is told, after each hold, what the journal then said, and whether a fold is due.
+	Released func(st *journal.State, foldDue bool)
 }
 
 // Writer is one handle's way to the write lock. It is safe for concurrent use.
 type Writer struct {
-	tx Tx // guarded by the write lock's turn, as is the rest
+	tx Tx // guarded by the write lock's turn
 	// behindSince is when the folds were first seen to be behind, while they are.
-	behindSince time.Time
+	behindSince atomic.Pointer[time.Time]
 }
 
 // NewWriter returns the Writer of a cache, and touches nothing.
@@ -58,7 +58,7 @@ func (w *Writer) holdInTurn(ctx context.Context, refreshed bool, f func(*Tx) err
 		return err
 	}
 	defer tx.kept.turn.Release()
-	if !w.behindSince.IsZero() && time.Since(w.behindSince) < brakeTime {
+	if w.Braking() > 0 {
 		time.Sleep(brake)
 	}
 	err := w.hold(ctx, refreshed, f)
@@ -96,11 +96,19 @@ func (w *Writer) end() {
 		tx.kept.close()
 	}
 	if tx.backlog() < foldsBehind {
-		w.behindSince = time.Time{}
-	} else if w.behindSince.IsZero() {
-		w.behindSince = time.Now()
+		w.behindSince.Store(nil)
+	} else if w.behindSince.Load() == nil {
+		w.behindSince.Store(new(time.Now()))
 	}
-	tx.hooks.Released(&tx.log.Last.State, tx.FoldDue(), !w.behindSince.IsZero())
+	tx.hooks.Released(&tx.log.Last.State, tx.FoldDue())
+}
+
+// Braking returns for how much longer writes give way to a fold that is behind.
+func (w *Writer) Braking() time.Duration {
+	if since := w.behindSince.Load(); since != nil {
+		return max(brakeTime-time.Since(*since), 0)
+	}
+	return 0
 }
 
 func (tx *Tx) release() {

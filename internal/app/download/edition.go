@@ -52,7 +52,9 @@ func (e edition) validator() string {
 }
 
 // holdsFor reports whether e's validator means anything for a link's file.
-func (e edition) holdsFor(file string) bool { return e.File == file || tellsFilesApart(e.ETag) }
+func (e edition) holdsFor(file string) bool {
+	return e.File == file || tellsFilesApart(e.ETag, e.LastModified)
+}
 
 func (e edition) same(other edition) bool {
 	return e.validator() == other.validator() && e.holdsFor(other.File) && e.Encoding == other.Encoding &&

@@ -103,7 +103,7 @@ func (l links) fetch(req, lasting *http.Request) (*http.Response, error) {
 // response with the header stored, if any, came by another link.
 func (l links) noteLink(req, lasting *http.Request, stored http.Header) (isNew bool) {
 	actual, old := link{url: req.URL}, stored.Get(linkField)
-	actual.unconditional = stored != nil && !strings.HasPrefix(old, actual.file()) && !tellsFilesApart(stored.Get("Etag"))
+	actual.unconditional = stored != nil && !strings.HasPrefix(old, actual.file()) && !tellsFilesApart(stored.Get("Etag"), stored.Get("Last-Modified"))
 	l.origin.links[lasting.URL.String()] = actual
 	return stored != nil && old != actual.stamp()
 }

@@ -98,6 +98,32 @@ func TestLinkToAnotherFileIsNotTakenForTheSame(t *testing.T) {
 	r.want("/release?of=two", two, size)
 }
 
+func TestTagMadeOfTheTimeDoesNotJoinTwoLinks(t *testing.T) {
+	t.Parallel()
+	for form, tag := range map[string]string{ // The time is that of lastYear.
+		"nanoseconds in base 36": "cy2xeoje86j94abk",
+		"nanoseconds in hex":     "17a6101708c0cd15-30D40",
+		"milliseconds":           "200000_1704067200123",
+		"seconds in hex":         "7a1:30d40:65920080:0",
+	} {
+		t.Run(form, func(t *testing.T) {
+			field := `Etag: "` + tag + `"`
+			r := newRig(t, signing("/#/a.bin", file(one, hour, field, lastYear)))
+			r.want("/release", one, size)
+			r.set(signing("/#/a.bin", file(two, hour, field, lastYear)))
+			r.want("/release", two, size)
+
+			r = newRig(t, signing("/#/a.bin", goingDown(file(one, hour, field, lastYear))))
+			r.wantError("/release", "broke off")
+			r.set(signing("/#/a.bin", file(two, hour, field, lastYear)))
+			r.want("/release", two, size)
+		})
+	}
+	r := newRig(t, signing("/#/a.bin", file(one, hour, tagOne, lastYear)))
+	r.want("/release", one, size)
+	r.want("/release", one, 0)
+}
+
 func TestNewLinkIsConfirmedInAReadOnlyCache(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, signing("/blob?#", file(one, hour, tagOne)))

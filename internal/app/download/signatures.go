@@ -1,9 +1,11 @@
 package download
 
 import (
+	"net/http"
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 )
@@ -36,7 +38,31 @@ func isSignature(parameter string) bool {
 
 // tellsFilesApart reports whether an entity tag can show that two URLs have the same file.
 // A date cannot, as builds often give all their files the same one.
-func tellsFilesApart(etag string) bool { return isStrong(etag) && !timeAndSize(etag) }
+func tellsFilesApart(etag, lastModified string) bool {
+	return isStrong(etag) && !timeAndSize(etag) && !spellsTime(strings.ToLower(etag), lastModified)
+}
+
+// spellsTime reports whether a tag has a date in it as a Unix time, in any of the usual
+// units and bases. The date lacks the last digits of a time that is finer than a second.
+func spellsTime(tag, date string) bool {
+	const leastDigits = 5 // Fewer could be there by chance.
+	t, err := http.ParseTime(date)
+	if err != nil {
+		return false
+	}
+	for _, base := range []int{10, 16, 36} {
+		for _, perSecond := range []int64{1, 1e3, 1e6, 1e9} {
+			unknown := len(strings.TrimLeft(strconv.FormatInt(perSecond-1, base), "0"))
+			for _, end := range []int64{t.Unix() * perSecond, (t.Unix()+1)*perSecond - 1} {
+				digits := strconv.FormatInt(end, base)
+				if known := len(digits) - unknown; known >= leastDigits && strings.Contains(tag, digits[:known]) {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}
 
 // withoutSignature takes out only what is surely no part of the file's name.
 func withoutSignature(u *url.URL) *url.URL {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache"
+	"github.com/fcache/fcache/internal/engine/layout"
 )
 
 const (
@@ -143,8 +144,8 @@ func (p *parts) record(e edition, offset int64) {
 // room is the size of the largest file that the cache could hold, by its limit and its volume.
 func (p *parts) room(limits filecache.Settings) int64 {
 	room := cmp.Or(limits.MaxSize, math.MaxInt64)
-	if s, err := p.job.Cache.Stats(); err == nil && s.FreeBytes > 0 {
-		room = min(room, s.FreeBytes+s.DiskBytes-limits.MinFree)
+	if capacity := layout.Capacity(p.job.Cache.Dir()); capacity > 0 {
+		room = min(room, capacity-limits.MinFree)
 	}
 	return room
 }

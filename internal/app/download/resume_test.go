@@ -6,12 +6,15 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/fcache/fcache/filecache"
 	"github.com/fcache/fcache/filecache/httpcache"
 	"github.com/fcache/fcache/internal/app/download"
+	"github.com/fcache/fcache/internal/tree"
+	"github.com/fcache/fcache/lockmode"
 )
 
 const parts = "fetch part "
@@ -188,6 +191,22 @@ func TestPartsEvictNothingInVain(t *testing.T) {
 		r.want("/", one, size-int(kept))
 		r.wantStored("other", 1000)
 	}
+}
+
+func TestDownloadDoesNotWaitForALostIndex(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, file(one, hour, tagOne), filecache.WithLockTimeout(time.Hour))
+	dir := r.cache.Dir()
+	settings, err := r.cache.Settings()
+	must(t, err)
+	stuck, err := lockmode.New(settings.Lock, filepath.Join(dir, tree.Locks), lockmode.Options{Perm: 0o600}).Lock(t.Context(), "resync", time.Minute)
+	must(t, err)
+	must(t, os.Remove(filepath.Join(dir, tree.Database)))
+	hung := time.AfterFunc(time.Minute, func() { t.Error("it waits for the resync", stuck.Unlock()) })
+	if r.want("/file", one, size); hung.Stop() {
+		must(t, stuck.Unlock())
+	}
+	r.wantStored("", size)
 }
 
 func TestStalledServer(t *testing.T) {

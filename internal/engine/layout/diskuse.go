@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/fcache/fcache/internal/journal"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
 
@@ -22,6 +23,19 @@ func (r *Root) DiskUse(totals journal.Totals) (used int64) {
 		used += dirs * journal.BlockSize
 	}
 	return used + max(totals.Entries*perName-dirs*journal.BlockSize, 0)
+}
+
+// Capacity returns what the entries of the cache in dir take, plus what is free on its
+// volume, or 0 if that is not known. It waits for no lock.
+func Capacity(dir string) int64 {
+	r := Root{FS: fsys.New(dir)}
+	defer r.FS.Release()
+	volume, err := fsys.VolumeOf(dir)
+	if err != nil || volume.Free == 0 {
+		return 0
+	}
+	st, _ := r.bareJournal().Peek() // Then the entries count for nothing.
+	return volume.Free + st.Totals.Disk
 }
 
 // JournalSize returns the room that the journal takes.

@@ -1,8 +1,12 @@
 package filecache_test
 
 import (
+	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -95,5 +99,23 @@ func TestFullDiskIsNotLeftToTheJournal(t *testing.T) {
 			write(t, c)
 			check(t, c)
 		})
+	})
+}
+
+// Were the journal discarded, no write could evict until the fold had gone on.
+func TestFullDiskOfAnotherProgramCostsNoIndex(t *testing.T) {
+	faultWithMounts(t, func(t *testing.T) {
+		v := &faultVolume{root: faultTmpfs(t, "size=2m")}
+		faultMust(t, os.Mkdir(filepath.Join(v.root, "fill"), 0o700))
+		v.Cache = cachetest.OpenDir(t, filepath.Join(v.root, "cache"), filecache.WithMaxEntries(10), filecache.WithLockTimeout(time.Second))
+		defer holdLocks(t, v.Cache, "fold")()
+		for i := range 1000 {
+			faultMust(t, v.Set(faultKey(i), nil))
+		}
+		v.fill(t)
+		if err := v.Set("large", make([]byte, 30<<10)); !errors.Is(err, syscall.ENOSPC) {
+			t.Errorf("got %v, want ENOSPC", err)
+		}
+		v.free(t)
 	})
 }

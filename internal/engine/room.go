@@ -14,6 +14,7 @@ import (
 	"github.com/fcache/fcache/internal/entry"
 	"github.com/fcache/fcache/internal/journal"
 	"github.com/fcache/fcache/internal/query"
+	"github.com/fcache/fcache/internal/system/fsys"
 	"github.com/fcache/fcache/internal/tree"
 )
 
@@ -94,8 +95,13 @@ func (c *call) evictForRoom(full error) error {
 }
 
 // discardJournal is the last resort against a journal that has crowded out the
-// entries. Its fold would need room that only its fold gives back.
+// entries. Its fold would need room that only its fold gives back. Where something
+// else has filled the volume, the index is worth more than the journal's room.
 func (c *call) discardJournal(need int64) (done bool) {
+	volume, err := fsys.VolumeOf(c.e.Root.Path)
+	if err != nil || c.e.Root.JournalSize() < volume.Size/4 {
+		return false
+	}
 	_ = c.e.writer.Hold(c.ctx, func(tx *txn.Tx) error { // The caller reports the full disk.
 		done = tx.Root.JournalSize() > 2*max(need, tx.State.Totals.Disk) && tx.DiscardJournal("the journal has filled the disk") == nil
 		return nil

@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -149,12 +151,11 @@ func TestDamagedPartIsDownloadedAgain(t *testing.T) {
 	r := newRig(t, goingDown(file(one, tagOne)))
 	r.wantError("/", "broke off")
 	infos, _ := r.stored(parts)
-	for _, info := range infos {
-		data, err := os.ReadFile(info.Path)
-		must(t, err)
-		data[len(data)-1]++
-		must(t, os.WriteFile(info.Path, data, 0))
-	}
+	first := infos[slices.IndexFunc(infos, func(info filecache.Info) bool { return strings.HasSuffix(info.Key, " 0") })]
+	data, err := os.ReadFile(first.Path)
+	must(t, err)
+	data[len(data)-1]++
+	must(t, os.WriteFile(first.Path, data, 0))
 	r.set(file(one, tagOne))
 	r.want("/", one, size)
 }

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/fcache/fcache/internal/text/human"
@@ -118,11 +119,17 @@ func (s *Survey) addLargest(p *page) {
 	p.add(tableEnd)
 }
 
+// These are compiled on first use, which spares every other command.
+var (
+	userInfo     = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`://([^/?#]*|[^/?#:]*:[^/?#]*[^/?#0-9][^?#]*)@`) })
+	encodedQuery = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?is)(%3A%2F%2F.*?%3F).+`) })
+)
+
 // withoutSecrets leaves out the parts of a URL, anywhere in a name, that can hold a token:
 // the user and password, and all from the query or the fragment on.
 func withoutSecrets(name string) string {
-	name = regexp.MustCompile(`://([^/?#]*|[^/?#:]*:[^/?#]*[^/?#0-9][^?#]*)@`).ReplaceAllLiteralString(name, "://…@")
-	name = regexp.MustCompile(`(?is)(%3A%2F%2F.*?%3F).+`).ReplaceAllString(name, "$1…")
+	name = userInfo().ReplaceAllLiteralString(name, "://…@")
+	name = encodedQuery().ReplaceAllString(name, "$1…")
 	at := strings.IndexAny(name, "?#")
 	if at < 0 || at == len(name)-1 || !strings.Contains(name[:at], "/") && !strings.Contains(name[at:], "=") {
 		return name

@@ -63,6 +63,20 @@ func TestSignedLinkIsDownloadedOnce(t *testing.T) {
 	}
 }
 
+// wantTwoFiles checks that nothing of file one, whole or in part, is taken for file two.
+func wantTwoFiles(t *testing.T, first string, fileOne http.HandlerFunc, then string, fileTwo http.HandlerFunc) {
+	t.Helper()
+	r := newRig(t, signing(first, fileOne))
+	r.want("/release", one, size)
+	r.set(signing(then, fileTwo))
+	r.want("/release", two, size)
+
+	r = newRig(t, signing(first, goingDown(fileOne)))
+	r.wantError("/release", "broke off")
+	r.set(signing(then, fileTwo))
+	r.want("/release", two, size)
+}
+
 func TestLinkToAnotherFileIsNotTakenForTheSame(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct{ first, then, firstField, thenField string }{
@@ -81,15 +95,7 @@ func TestLinkToAnotherFileIsNotTakenForTheSame(t *testing.T) {
 		"no validator":      {"/a.bin?#", "/a.bin?#", "X: y", "X: y"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, signing(c.first, file(one, hour, c.firstField)))
-			r.want("/release", one, size)
-			r.set(signing(c.then, file(two, hour, c.thenField)))
-			r.want("/release", two, size)
-
-			r = newRig(t, signing(c.first, goingDown(file(one, hour, c.firstField))))
-			r.wantError("/release", "broke off")
-			r.set(signing(c.then, file(two, hour, c.thenField)))
-			r.want("/release", two, size)
+			wantTwoFiles(t, c.first, file(one, hour, c.firstField), c.then, file(two, hour, c.thenField))
 		})
 	}
 	r := newRig(t, signing("/blob?#", file(one, hour, tagOne)))
@@ -108,15 +114,7 @@ func TestTagMadeOfTheTimeDoesNotJoinTwoLinks(t *testing.T) {
 	} {
 		t.Run(form, func(t *testing.T) {
 			field := `Etag: "` + tag + `"`
-			r := newRig(t, signing("/#/a.bin", file(one, hour, field, lastYear)))
-			r.want("/release", one, size)
-			r.set(signing("/#/a.bin", file(two, hour, field, lastYear)))
-			r.want("/release", two, size)
-
-			r = newRig(t, signing("/#/a.bin", goingDown(file(one, hour, field, lastYear))))
-			r.wantError("/release", "broke off")
-			r.set(signing("/#/a.bin", file(two, hour, field, lastYear)))
-			r.want("/release", two, size)
+			wantTwoFiles(t, "/#/a.bin", file(one, hour, field, lastYear), "/#/a.bin", file(two, hour, field, lastYear))
 		})
 	}
 	r := newRig(t, signing("/#/a.bin", file(one, hour, tagOne, lastYear)))
